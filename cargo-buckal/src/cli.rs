@@ -1,0 +1,38 @@
+//! The command line: global flags, the list of commands and the exit code.
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Command;
+use crate::{error, shell};
+
+/// Build a Cargo workspace with Buck2, with Cargo's files as the only source of truth
+#[derive(Parser)]
+#[command(name = "cargo-buckal", bin_name = "cargo buckal", version)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    output: shell::Options,
+}
+
+/// Runs `cargo buckal` with this process's arguments.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse_from(arguments());
+    shell::configure(&cli.output);
+    cli.command.run().unwrap_or_else(|failure| {
+        error::report(&failure);
+        ExitCode::from(error::EXIT_ERROR)
+    })
+}
+
+/// Cargo passes `buckal` as the first argument; a direct call may leave it out.
+fn arguments() -> Vec<OsString> {
+    let mut arguments: Vec<OsString> = std::env::args_os().collect();
+    if arguments.get(1).is_some_and(|first| first == "buckal") {
+        arguments.remove(1);
+    }
+    arguments
+}
