@@ -10,7 +10,10 @@ pub(crate) const FILE_NAME: &str = "buckal.toml";
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Settings {}
+pub(crate) struct Settings {
+    pub(crate) cache: buckal_cache::CacheSettings,
+    pub(crate) worktree: buckal_cache::WorktreeSettings,
+}
 
 impl Settings {
     /// Reads the file in `folder`. Without one, every setting has its default.

@@ -1,0 +1,7 @@
+//! The build cache: one content-addressed store that every checkout on the machine shares.
+
+mod location;
+mod settings;
+
+pub use location::cache_folder;
+pub use settings::{Artifact, CacheSettings, WorktreeSettings};
