@@ -1,0 +1,105 @@
+//! The content-addressed store. It knows nothing of Cargo, Node or Buck2.
+//!
+//! A *blob* is bytes, named by their digest. An *entry* is an immutable body, filed under a key,
+//! that lists the blobs it needs. One key may have several entries: its variants. Both are
+//! published by rename and checked when read, so a killed writer or a damaged file is a miss.
+
+mod blobs;
+mod digest;
+mod entries;
+mod gc;
+mod limits;
+mod survey;
+
+use std::fs::TryLockError;
+
+use anyhow::{Context, Result};
+use camino::{Utf8Path, Utf8PathBuf};
+use tempfile::NamedTempFile;
+
+pub use blobs::{BlobReader, BlobWriter, LONG_AGO};
+pub use digest::{Algorithm, Digest};
+pub use entries::{Entry, Kind};
+pub use gc::Removed;
+pub use limits::{Limits, parse_age, parse_size};
+pub use survey::{Status, Verdict};
+
+use crate::{cache_folder, platform};
+
+const FOLDER_NAME: &str = "store-v1";
+
+#[derive(Clone, Debug)]
+pub struct Store {
+    root: Utf8PathBuf,
+}
+
+/// While this lives, gc removes nothing. Hold one from writing blobs until their entry is
+/// published, and from finding an entry until its blobs are read.
+#[must_use]
+pub struct Lease {
+    _lock: fs_err::File,
+}
+
+impl Store {
+    /// Opens the user's store, creating it when it is missing.
+    pub fn open() -> Result<Store> {
+        Store::open_in(&cache_folder()?)
+    }
+
+    /// Opens the store inside a cache folder.
+    pub fn open_in(cache_folder: &Utf8Path) -> Result<Store> {
+        let root = cache_folder.join(FOLDER_NAME);
+        fs_err::create_dir_all(&root)
+            // Cargo's dep-info holds the values of variables, which may be secrets.
+            .and_then(|()| platform::make_private(&root))
+            .and_then(|()| fs_err::create_dir_all(root.join("tmp")))
+            .with_context(|| format!("cannot open the cache at `{root}`"))?;
+        Ok(Store { root })
+    }
+
+    pub fn root(&self) -> &Utf8Path {
+        &self.root
+    }
+
+    /// Waits for a running gc, and keeps the next one out.
+    pub fn lease(&self) -> Result<Lease> {
+        let lock = self.lock_file()?;
+        lock.lock_shared()?;
+        Ok(Lease { _lock: lock })
+    }
+
+    /// Waits until nobody holds a lease.
+    fn lock_alone(&self) -> Result<fs_err::File> {
+        let lock = self.lock_file()?;
+        lock.lock()?;
+        Ok(lock)
+    }
+
+    fn try_lock_alone(&self) -> Result<Option<fs_err::File>> {
+        let lock = self.lock_file()?;
+        match lock.file().try_lock() {
+            Ok(()) => Ok(Some(lock)),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(error)) => {
+                Err(error).with_context(|| format!("cannot lock `{}`", lock.path().display()))
+            }
+        }
+    }
+
+    fn lock_file(&self) -> Result<fs_err::File> {
+        Ok(platform::open_lock(&self.root.join("lock"))?)
+    }
+
+    fn temporary_file(&self) -> Result<NamedTempFile> {
+        Ok(NamedTempFile::new_in(self.root.join("tmp"))?)
+    }
+}
+
+/// Gives a finished temporary file its name, in one step.
+fn publish(file: tempfile::TempPath, path: &Utf8Path) -> Result<()> {
+    if let Some(folder) = path.parent() {
+        fs_err::create_dir_all(folder)?;
+    }
+    let published = file.persist(path).map_err(|failure| failure.error);
+    published.with_context(|| format!("cannot write `{path}`"))
+}
