@@ -1,0 +1,22 @@
+"""What generated files call. Nothing else in this cell is meant to be loaded."""
+
+load("@buckal//macros:data.bzl", "archive", "folder", "profile", "target", "when")
+load("@buckal//macros:package.bzl", "package")
+load("@buckal//macros:sources.bzl", "checkout", "files")
+load("@buckal//macros:toolchains.bzl", "toolchains")
+load("@buckal//macros:workspace.bzl", "aliases", "settings", "workspace")
+
+cargo = struct(
+    aliases = aliases,
+    archive = archive,
+    checkout = checkout,
+    files = files,
+    folder = folder,
+    package = package,
+    profile = profile,
+    settings = settings,
+    target = target,
+    toolchains = toolchains,
+    when = when,
+    workspace = workspace,
+)

@@ -1,0 +1,87 @@
+"""Declares one compilation: the unit that describes it, and the stock rule that runs it."""
+
+load("@buckal//macros:roles.bzl", "applying", "features_of", "host_role", "in_slot", "labels_of")
+load("@buckal//macros:sources.bzl", "unread_paths")
+load("@buckal//macros:workspace.bzl", "profile_settings")
+load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
+load("@buckal//rules:spec.bzl", "line", "lines", "pairs")
+load("@buckal//rules:unit.bzl", "cargo_unit")
+
+def row(package: struct, role: str, triple: str, slot: int, dev: bool = False) -> struct:
+    """What a package's crates are compiled with in one role, on one platform."""
+    conditions = applying(package.conditions, role, triple)
+    deps = labels_of(conditions, "deps", role)
+    macros = labels_of(conditions, "macros", host_role(role))
+    if dev:
+        deps |= labels_of(conditions, "dev_deps", role)
+        macros |= labels_of(conditions, "dev_macros", host_role(role))
+    return struct(
+        deps = deps,
+        features = features_of(conditions),
+        macros = macros,
+        profile = profile_settings(package.workspace, package.is_member, role),
+        programs = {},
+        script = ":" + in_slot(package.name, slot) + ".script" if package.script else None,
+    )
+
+def changed(original: struct, **fields: typing.Any) -> struct:
+    return struct(**({name: getattr(original, name) for name in dir(original)} | fields))
+
+def column(rows: dict[str, struct], pick: typing.Callable) -> typing.Any:
+    return by_platform({triple: pick(row) for triple, row in rows.items()})
+
+def package_attrs(package: struct, inputs: list[str]) -> dict[str, typing.Any]:
+    return {
+        "folder": package.folder,
+        "links": package.links,
+        "local": package.is_local,
+        "outside": [label for label in inputs if label.startswith("//")],
+        "settings": package.workspace.settings,
+        "sources": package.sources,
+    }
+
+def crate(
+        rule: typing.Callable,
+        name: str,
+        package: struct,
+        target: struct,
+        rows: dict[str, struct],
+        spec: list[str] = [],
+        **attributes: typing.Any) -> None:
+    inputs = package.inputs + target.inputs
+    placement = {"compatible_with": only_on(rows)}
+    if target.unstable and read_root_config("buckal", "nightly") != "true":
+        placement = {"target_compatible_with": ["buckal//platforms:never"]}
+    if package.is_member and target.kind not in ("macro", "script"):
+        placement["default_target_platform"] = package.workspace.default_platform
+
+    spec = spec + package.spec + [
+        line("kind", "lib" if target.kind == "macro" else target.kind),
+        line("name", target.name),
+        line("source", target.path),
+    ] + lines("lint", package.lints) + lines("flag", target.rustc_flags) + pairs("env", target.env)
+    cargo_unit(
+        name = name + ".unit",
+        deps = column(rows, lambda row: row.deps.values() + target.extra_deps),
+        programs = column(rows, lambda row: row.programs),
+        read = [path for path in inputs if not path.startswith("//")],
+        script = column(rows, lambda row: row.script),
+        spec = spec + (["macro"] if target.kind == "macro" else []) + column(rows, lambda row: lines("profile", row.profile)),
+        unread = unread_paths(target, package.targets) if package.is_local else [],
+        **(package_attrs(package, inputs) | placement)
+    )
+    rule(
+        name = name,
+        crate = target.name.replace("-", "_"),
+        crate_root = target.path,
+        deps = target.extra_deps,
+        edition = target.edition or package.edition,
+        features = column(rows, lambda row: row.features),
+        # Macros need this style, so with it a library that both sides use is compiled once.
+        link_style = "static_pic",
+        named_deps = column(rows, lambda row: row.deps | row.macros),
+        rustc_flags = ["$(exe_target :{}.unit)".format(name)],
+        srcs_filegroup = ":{}.unit".format(name),
+        use_content_based_paths = False,
+        **(placement | attributes)
+    )

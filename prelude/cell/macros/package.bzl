@@ -1,0 +1,91 @@
+"""Declares every target of one Cargo package."""
+
+load("@buckal//macros:data.bzl", "when")
+load("@buckal//macros:library.bzl", "library")
+load("@buckal//macros:programs.bzl", "programs")
+load("@buckal//macros:roles.bzl", "slots")
+load("@buckal//macros:script.bzl", "script")
+load("@buckal//macros:sources.bzl", "declare_sources")
+load("@buckal//rules:spec.bzl", "line", "pairs")
+
+_MANIFEST_KEYS = ["authors", "description", "homepage", "license", "license-file", "readme", "repository", "rust-version"]
+
+def package(
+        name: str,
+        version: str,
+        edition: str,
+        targets: list[struct],
+        workspace: struct,
+        origin: str = "remote",
+        source: struct | None = None,
+        manifest: dict[str, str] = {},
+        links: str | None = None,
+        lints: list[str] = [],
+        declared_features: list[str] = [],
+        platforms: list[str] | None = None,
+        inputs: list[str] = [],
+        script_inputs: list[str] = [],
+        outside_digest: str = "",
+        conditions: list[struct] = [],
+        **always: typing.Any) -> None:
+    """`origin` is member, path or remote. Any key of `cargo.when` may be given here, to hold always.
+
+    `platforms` are those of a member's programs. `outside_digest` stands for the files that the
+    package reads outside the project, where Buck2 cannot watch them.
+    """
+    is_local = origin != "remote"
+    conditions = [when(**always)] + conditions
+    own_library = _first(targets, ["lib", "macro"])
+    sources, folder = declare_sources(name, version, source, is_local, workspace)
+    alike = workspace.profile.alike["members" if origin == "member" else "dependencies"]
+    described = struct(
+        conditions = conditions,
+        edition = edition,
+        folder = folder,
+        inputs = inputs,
+        is_local = is_local,
+        is_member = origin == "member",
+        library = own_library,
+        links = links,
+        lints = lints + _check_cfgs(declared_features) if is_local else [],
+        name = name,
+        platforms = workspace.platforms if platforms == None else platforms,
+        script = _first(targets, ["script"]),
+        script_inputs = script_inputs,
+        slots = slots(conditions, workspace.triples, alike, own_library != None and own_library.kind == "macro"),
+        sources = sources,
+        spec = [
+            line("package", name + "@" + version),
+            line("origin", origin),
+            line("profile-root", workspace.profile.root),
+            line("outside-digest", outside_digest),
+        ] + (["package-has-lib"] if own_library else []) + pairs("env", _variables(name, version, manifest)),
+        targets = targets,
+        workspace = workspace,
+    )
+    if described.script:
+        script(described)
+    if own_library:
+        library(described)
+    if described.is_member:
+        programs(described)
+
+def _first(targets: list[struct], kinds: list[str]) -> struct | None:
+    return ([target for target in targets if target.kind in kinds] + [None])[0]
+
+def _check_cfgs(features: list[str]) -> list[str]:
+    values = ", ".join(['"' + feature + '"' for feature in features])
+    return ["--check-cfg=cfg(docsrs,test)", "--check-cfg=cfg(feature, values({}))".format(values)]
+
+def _variables(name: str, version: str, manifest: dict[str, str]) -> dict[str, str]:
+    numbers, _, pre = version.partition("+")[0].partition("-")
+    major, minor, patch = numbers.split(".")
+    values = {key: manifest.get(key, "") for key in _MANIFEST_KEYS} | {
+        "name": name,
+        "version": version,
+        "version-major": major,
+        "version-minor": minor,
+        "version-patch": patch,
+        "version-pre": pre,
+    }
+    return {"CARGO_PKG_" + key.upper().replace("-", "_"): value for key, value in values.items()}

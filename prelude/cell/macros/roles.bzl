@@ -1,0 +1,82 @@
+"""Works out which units a package has, and which of its roles share one.
+
+A role is a reason for which Cargo compiles a package: for `cargo build` or for `cargo test`, and
+each of those for the target or for the host. Roles that would compile the same share a slot,
+which is one Buck2 target. Dependents name a role, and an alias leads them to its slot.
+"""
+
+load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
+
+HOST_ROLES = ["host", "host-test"]
+
+_TARGET_ROLES = ["build", "test"]
+
+def host_role(role: str) -> str:
+    """The role of the macros and build dependencies of a unit."""
+    return "host-test" if role.endswith("test") else "host"
+
+def in_role(label: str, role: str) -> str:
+    return label if role == "build" else label + "." + role
+
+def in_slot(name: str, slot: int) -> str:
+    return name if slot == 0 else "{}.{}".format(name, slot + 1)
+
+def slots(conditions: list[struct], triples: list[str], alike: list[str], is_macro: bool) -> list[dict[str, list[str]]]:
+    """For each slot, the roles that it serves on each platform."""
+    order = HOST_ROLES + _TARGET_ROLES if is_macro else _TARGET_ROLES + HOST_ROLES
+    found = []
+    for triple in triples:
+        groups = {}
+        same = [
+            group.split(" ")
+            for condition in conditions
+            if condition.platforms == None or triple in condition.platforms
+            for group in condition.units
+        ]
+        for role in order:
+            for index, group in enumerate(same):
+                if role in group:
+                    treatment = [roles for roles in alike if role in roles.split(" ")][0]
+                    groups.setdefault((index, treatment), []).append(role)
+        for slot, roles in enumerate(groups.values()):
+            if slot == len(found):
+                found.append({})
+            found[slot][triple] = roles
+    return found
+
+def slot_of(slots: list[dict[str, list[str]]], role: str) -> dict[str, int]:
+    """The slot of a role, on each platform that has the role."""
+    return {
+        triple: index
+        for index, slot in enumerate(slots)
+        for triple, roles in slot.items()
+        if role in roles
+    }
+
+def applying(conditions: list[struct], role: str, triple: str) -> list[struct]:
+    return [
+        condition
+        for condition in conditions
+        if (condition.roles == None or role in condition.roles) and
+           (condition.platforms == None or triple in condition.platforms)
+    ]
+
+def features_of(conditions: list[struct]) -> list[str]:
+    return sorted({feature: None for condition in conditions for feature in condition.features})
+
+def labels_of(conditions: list[struct], field: str, role: str) -> dict[str, str]:
+    """The dependencies in one field of the conditions, by the name that the crate uses."""
+    return {
+        name: in_role(label, role)
+        for condition in conditions
+        for name, label in getattr(condition, field).items()
+    }
+
+def alias_by_platform(name: str, actual: dict[str, str], visibility: list[str]) -> None:
+    if actual:
+        native.alias(
+            name = name,
+            actual = by_platform(actual),
+            compatible_with = only_on(actual),
+            visibility = visibility,
+        )

@@ -1,0 +1,85 @@
+"""Declares the files of a package, and says which of them each target reads."""
+
+load("@buckal//rules:sources.bzl", "cargo_archive", "cargo_checkout", "cargo_files")
+
+# A pattern matches a leading dot only where it spells one.
+_EVERYTHING = ["**", "**/.*", "**/.*/**", "**/.*/**/.*", "**/.*/**/.*/**"]
+
+# No build reads these, and they come and go while an editor runs.
+_NEVER_READ = ["**/.#*", "**/.*.sw*", "**/.git", "**/.git/**", "**/.jj/**", "**/.DS_Store"]
+
+# These change with any dependency, which must not rebuild a package in the same folder.
+_BOOKKEEPING = ["BUCK", "Cargo.lock", "buckal.snap", "buckal.toml", ".buck*", ".buckal-staging/**", "target/**"]
+
+# Each holds the roots of one kind of target. `lower/inputs.rs` has the same rule.
+_AREAS = ["src/bin", "tests", "examples", "benches"]
+
+def _glob(patterns: list[str], exclude: list[str], workspace: struct | None) -> list[str]:
+    prefix = package_name() + "/" if package_name() else ""
+    broken = [path.removeprefix(prefix) for path in workspace.skip if path.startswith(prefix)] if workspace else []
+
+    # Buck2 would take a name with a leading colon for a label.
+    return [path for path in glob(patterns, exclude = exclude) if path not in broken and not path.startswith(":")]
+
+def files(name: str, path: str, workspace: struct | None = None, file: bool = False) -> None:
+    """Offers a file, or everything in a folder, to packages elsewhere."""
+    if file:
+        cargo_files(name = name, srcs = [path], visibility = ["PUBLIC"])
+        return
+    prefix = "".join(["[" + character + "]" if character in "*?[" else character for character in path.elems()])
+    prefix = prefix + "/" if prefix else ""
+    exclude = _NEVER_READ + [prefix + pattern for pattern in ["BUCK", "target/**", ".buck*", "buckal.snap"]] if workspace else []
+    cargo_files(
+        name = name,
+        path = path,
+        srcs = _glob([prefix + pattern for pattern in _EVERYTHING], exclude, workspace),
+        visibility = ["PUBLIC"],
+    )
+
+def checkout(name: str, url: str, commit: str) -> None:
+    cargo_checkout(name = name, url = url, commit = commit, visibility = ["PUBLIC"])
+
+def declare_sources(name: str, version: str, source: struct | None, is_local: bool, workspace: struct) -> (str, str):
+    """Gives the label of a package's sources, and its folder among them."""
+    label = name + ".sources"
+    if source == None:
+        exclude = _NEVER_READ + _BOOKKEEPING if is_local else ["BUCK", ".buckal-files"]
+        cargo_files(name = label, srcs = _glob(_EVERYTHING, exclude, workspace))
+    elif source.kind == "archive":
+        cargo_archive(
+            name = label,
+            bytes = source.bytes,
+            folder = name + "-" + version,
+            registry = source.registry,
+            sha256 = source.sha256,
+            url = _download_url(name, version, source),
+        )
+    else:
+        return source.label, source.path
+    return ":" + label, ""
+
+def _download_url(name: str, version: str, source: struct) -> str:
+    url = read_root_config("buckal_registries", source.registry, "")
+    if len(name) < 4:
+        prefix = "3/" + name[0] if len(name) == 3 else str(len(name))
+    else:
+        prefix = name[:2] + "/" + name[2:4]
+    for marker, value in {
+        "{crate}": name,
+        "{lowerprefix}": prefix.lower(),
+        "{prefix}": prefix,
+        "{sha256-checksum}": source.sha256,
+        "{version}": version,
+    }.items():
+        url = url.replace(marker, value)
+    return url
+
+def unread_paths(target: struct, targets: list[struct]) -> list[str]:
+    """Where the Rust files belong to other targets, so that editing them leaves this one alone."""
+    areas = _AREAS + (["src"] if target.kind == "script" else [])
+    unread = [area for area in areas if not target.path.startswith(area + "/")]
+    return unread + [
+        other.path
+        for other in targets
+        if other.path != target.path and not any([other.path.startswith(area + "/") for area in unread])
+    ]

@@ -1,0 +1,62 @@
+"""What all of a workspace's packages have in common."""
+
+load("@buckal//platforms:triples.bzl", "only_on")
+load("@buckal//rules:settings.bzl", "cargo_settings")
+load("@buckal//rules:spec.bzl", "pairs")
+
+_SETTINGS = "buckal.settings"
+
+def workspace(
+        folder: str,
+        platforms: list[str],
+        hosts: list[str],
+        profiles: dict[str, struct],
+        default_platform: str | None = None,
+        env: dict[str, str] = {},
+        forced_env: dict[str, str] = {},
+        exports_from: list[str] = [],
+        skip: list[str] = [],
+        targets: dict[str, dict[str, list[str]]] = {},
+        toolchain: str = "") -> struct:
+    """`skip` names links that Buck2 cannot follow. Only `cargo buckal` reads `exports_from`."""
+    name = read_root_config("buckal", "profile", "dev")
+    if name not in profiles:
+        fail("`buckal.profile` is `{}`, but this workspace has only {}".format(name, ", ".join(profiles.keys())))
+    prefix = folder + "/" if folder else ""
+    return struct(
+        default_platform = "buckal//platforms:" + default_platform if default_platform else None,
+        exports_from = exports_from,
+        folder = folder,
+        hosts = hosts,
+        platforms = platforms,
+        profile = profiles[name],
+        settings = "//{}third-party/rust:{}".format(prefix, _SETTINGS),
+        skip = skip + json.decode(read_root_config("buckal_broken_links", folder or ".", "[]")),
+        spec = pairs("config-env", env) + pairs("forced-env", forced_env),
+        targets = targets,
+        toolchain = toolchain,
+        triples = sorted({triple: None for triple in platforms + hosts}),
+    )
+
+def settings(name: str, workspace: struct) -> None:
+    cargo_settings(
+        name = name,
+        spec = workspace.spec,
+        targets = workspace.targets,
+        toolchain = workspace.toolchain,
+        triples = workspace.triples,
+        compatible_with = only_on(workspace.triples),
+        visibility = ["PUBLIC"],
+    )
+
+def aliases(labels: dict[str, str]) -> None:
+    for name, label in labels.items():
+        native.alias(name = name, actual = label, visibility = ["PUBLIC"])
+
+def profile_settings(workspace: struct, is_member: bool, role: str) -> list[str]:
+    """The `-C` settings of the package whose BUCK file is being read."""
+    profile = workspace.profile
+    roles = profile.packages.get(package_name()) or (profile.members if is_member else profile.dependencies)
+
+    # A role is left out where it has the settings of its twin under `cargo build`.
+    return roles.get(role, roles["host" if role.startswith("host") else "build"]).split(" ")

@@ -1,0 +1,28 @@
+"""Target triples as keys of `select`."""
+
+load("@buckal//platforms:table.bzl", "TRIPLES")
+
+def platform_label(triple: str) -> str:
+    return "buckal//platforms:" + triple
+
+def by_platform(values: dict[str, typing.Any]) -> typing.Any:
+    """The value for the target platform. The target must be compatible with these triples only."""
+    first = values.values()[0]
+    if all([value == first for value in values.values()]):
+        return first
+    return select({platform_label(triple): value for triple, value in values.items()})
+
+def only_on(triples: typing.Iterable) -> list[str]:
+    return [platform_label(triple) for triple in triples]
+
+def host_triple() -> str:
+    chosen = read_root_config("buckal", "host")
+    if chosen:
+        return chosen
+    host = host_info()
+    cpu = "aarch64" if host.arch.is_aarch64 else "x86_64"
+    if host.os.is_macos:
+        return cpu + "-apple-darwin"
+    return cpu + ("-pc-windows-msvc" if host.os.is_windows else "-unknown-linux-gnu")
+
+CURRENT_TRIPLE = select({platform_label(triple): triple for triple in TRIPLES})

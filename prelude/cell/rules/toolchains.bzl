@@ -1,0 +1,96 @@
+"""The runner, and the toolchains that put it between the stock rules and rustc."""
+
+load("@buckal//platforms:triples.bzl", "CURRENT_TRIPLE")
+load("@buckal//rules:spec.bzl", "line")
+load("@prelude//rust:rust_toolchain.bzl", "PanicRuntime", "RustToolchainInfo")
+load("@prelude//rust/tools:attrs.bzl", "RustInternalToolsInfo")
+
+RUNNER = attrs.default_only(attrs.exec_dep(default = "buckal//:runner", providers = [RunInfo]))
+
+def _runner_impl(ctx: AnalysisContext) -> list[Provider]:
+    name = "runner.exe" if host_info().os.is_windows else "runner"
+    program = ctx.actions.declare_output(name, has_content_based_path = False)
+    flags = ["--edition=2021", "--cap-lints=allow", "-Cdebug-assertions=off", "-Cstrip=symbols"]
+    ctx.actions.run(
+        cmd_args("rustc", flags, ctx.attrs.main, "-o", program.as_output(), hidden = ctx.attrs.srcs),
+        category = "buckal_runner",
+        local_only = True,
+        allow_cache_upload = False,
+    )
+    return [DefaultInfo(default_output = program), RunInfo(args = [program])]
+
+runner = rule(
+    impl = _runner_impl,
+    attrs = {"main": attrs.source(), "srcs": attrs.list(attrs.source())},
+)
+
+def run_probe(ctx: AnalysisContext, request: list[typing.Any]) -> Artifact:
+    """Asks this machine about its compilers. A new `buckal.compilers` asks again."""
+    request = ctx.actions.write("probe.request", request, has_content_based_path = False)
+    answer = ctx.actions.declare_output("probe", has_content_based_path = False)
+    ctx.actions.run(
+        [ctx.attrs._runner[RunInfo], "probe", request, answer.as_output()],
+        category = "buckal_probe",
+        env = {"BUCKAL_COMPILERS": _COMPILERS},
+        local_only = True,
+        allow_cache_upload = False,
+    )
+    return answer
+
+_COMPILERS = read_root_config("buckal", "compilers", "")
+
+def _probe_impl(ctx: AnalysisContext) -> list[Provider]:
+    return [DefaultInfo(default_output = run_probe(ctx, [line("triple", ctx.attrs.triple)]))]
+
+probe = rule(
+    impl = _probe_impl,
+    attrs = {"triple": attrs.string(default = CURRENT_TRIPLE), "_runner": RUNNER},
+)
+
+def _rust_toolchain_impl(ctx: AnalysisContext) -> list[Provider]:
+    identity = ctx.attrs.probe[DefaultInfo].default_outputs if ctx.attrs.probe else []
+    return [
+        DefaultInfo(),
+        RustToolchainInfo(
+            clippy_driver = RunInfo(args = cmd_args("clippy-driver", hidden = identity)),
+            compiler = RunInfo(args = cmd_args("rustc", hidden = identity)),
+            default_edition = "2021",
+            # This would set RUSTC_BOOTSTRAP, and compile each library twice.
+            nightly_features = False,
+            panic_runtime = PanicRuntime("unwind"),
+            rustc_target_triple = ctx.attrs.triple,
+            rustdoc = RunInfo(args = cmd_args("rustdoc", hidden = identity)),
+        ),
+    ]
+
+rust_toolchain = rule(
+    impl = _rust_toolchain_impl,
+    attrs = {
+        # Generated targets name their workspace's probe themselves.
+        "probe": attrs.option(attrs.exec_dep(), default = None),
+        "triple": attrs.string(default = CURRENT_TRIPLE),
+    },
+    is_toolchain_rule = True,
+)
+
+def _rust_tools_impl(ctx: AnalysisContext) -> list[Provider]:
+    stock = ctx.attrs._stock[RustInternalToolsInfo]
+    tools = {name: getattr(stock, name) for name in dir(stock)}
+    for name, command in _REPLACED_TOOLS.items():
+        tools[name] = RunInfo(args = [ctx.attrs._runner[RunInfo], command])
+    return [DefaultInfo(), RustInternalToolsInfo(**tools)]
+
+_REPLACED_TOOLS = {
+    "failure_filter_action": "filter-failure",
+    "rustc_action": "compile",
+    "transitive_dependency_symlinks_tool": "link-crates",
+}
+
+rust_tools = rule(
+    impl = _rust_tools_impl,
+    attrs = {
+        "_runner": RUNNER,
+        "_stock": attrs.toolchain_dep(default = "prelude//rust/tools:internal_tools_toolchain"),
+    },
+    is_toolchain_rule = True,
+)

@@ -1,0 +1,84 @@
+//! Holds what rustc or a script has read against what Buck2 watches.
+//!
+//! Sources are read where they lie, so nothing stops a read of an undeclared file. Buck2 would
+//! then miss that file's next edit and keep a stale program, which is worse than an error.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use crate::error::Result;
+use crate::files;
+use crate::spec::Spec;
+use crate::unit::Unit;
+
+/// Checks the files in rustc's dep-info.
+pub fn check_compiled(unit: &Unit, folder: &Path, dep_info: &str) -> Result<()> {
+    let declared = declared(unit)?;
+    // After the rules, each file stands on a line of its own.
+    let files = dep_info.lines().filter(|line| !line.starts_with('#'));
+    for file in files.filter_map(|line| line.strip_suffix(':')) {
+        let path = files::normalize(&folder.join(file.replace("\\ ", " ")));
+        if let Some(path) = in_project(&path) {
+            if !path.ancestors().any(|ancestor| declared.contains(ancestor)) {
+                return Err(undeclared(unit, "reads", path));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The declared files whose change must run the script again, one on each line.
+pub fn watched_by_script(unit: &Unit, directives: &Spec) -> Result<String> {
+    let declared = declared(unit)?;
+    let mut watched: BTreeSet<&Path> = BTreeSet::new();
+    if !directives.has("rerun-if-changed") && !directives.has("rerun-if-env-changed") {
+        watched.extend(declared.iter().map(PathBuf::as_path));
+    }
+    for written in directives.all("rerun-if-changed") {
+        let absolute = files::normalize(&unit.root().join(written));
+        let Some(path) = in_project(&absolute) else {
+            continue;
+        };
+        // A declared path above it is a link to a folder.
+        let related = declared
+            .iter()
+            .filter(|file| file.starts_with(path) || path.starts_with(file));
+        let related: Vec<&Path> = related.map(PathBuf::as_path).collect();
+        let has_content =
+            absolute.is_file() || files::list(&absolute).is_ok_and(|all| !all.is_empty());
+        if related.is_empty() && has_content {
+            return Err(undeclared(unit, "has a build script that watches", path));
+        }
+        watched.extend(related);
+    }
+    Ok(watched
+        .iter()
+        .map(|path| files::text(path) + "\n")
+        .collect())
+}
+
+fn declared(unit: &Unit) -> Result<BTreeSet<PathBuf>> {
+    let listing = files::read(unit.spec.text("inputs"))?;
+    Ok(listing
+        .lines()
+        .map(|line| files::normalize(Path::new(line)))
+        .collect())
+}
+
+/// The relative path of a file that Buck2 could watch.
+fn in_project(path: &Path) -> Option<&Path> {
+    let relative = path.strip_prefix(files::root()).ok()?;
+    let in_git = relative.components().any(|part| part.as_os_str() == ".git");
+    (!in_git && !relative.starts_with("buck-out")).then_some(relative)
+}
+
+fn undeclared(unit: &Unit, verb: &str, path: &Path) -> String {
+    let package = unit.spec.text("package");
+    format!(
+        "`{package}` {verb} `{}`, which Buck2 does not watch for it\n\
+         help: run `cargo buckal migrate`; if that changes nothing, add the path to `inputs` \
+         under `[package.{}]` in buckal.toml, and keep it out of `project.ignore` in .buckconfig",
+        path.display(),
+        package.split('@').next().unwrap_or(package),
+    )
+}

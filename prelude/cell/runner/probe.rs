@@ -1,0 +1,147 @@
+//! Finds out which compilers this machine has. The answer is an input of every other action,
+//! so it holds no path: two machines with the same compilers give the same answer.
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::error::{self, Result};
+use crate::files;
+use crate::spec::Spec;
+
+pub fn run(request: &str, output: &str) -> Result<u8> {
+    let request = Spec::read(request)?;
+    let mut answer = Spec::default();
+    let rustc = |arguments: &[&str]| {
+        let mut command = Command::new(env::var_os("RUSTC").unwrap_or_else(|| "rustc".into()));
+        // rustup looks for `rust-toolchain.toml` from the working folder.
+        command
+            .args(arguments)
+            .current_dir(request.path("workspace"));
+        error::stdout(&mut command)
+    };
+    answer.add("rustc", rustc(&["-vV"])?);
+
+    let mut arguments = vec!["--print=sysroot", "--print=cfg"];
+    arguments.extend(["--target", request.text("triple")]);
+    arguments.extend(request.all("rustflag"));
+    let printed = rustc(&arguments)?;
+    let mut lines = printed.lines();
+    let sysroot = Path::new(lines.next().unwrap_or_default());
+    let managed = sysroot
+        .parent()
+        .is_some_and(|parent| parent.ends_with("toolchains"));
+    if let Some(name) = sysroot.file_name().filter(|_| managed) {
+        if env::var_os("RUSTC").is_none() {
+            answer.add("rustup", name.to_string_lossy());
+        }
+    }
+    for cfg in lines.filter(|cfg| *cfg != "proc_macro") {
+        answer.add("cfg", cfg);
+    }
+    answer.add("cc", c_compiler());
+    files::write(output, answer.to_string())?;
+    Ok(0)
+}
+
+/// What the C compiler says it is. A machine without one can still build some targets.
+fn c_compiler() -> String {
+    let setting = env::var("CC").unwrap_or_default();
+    let mut words = setting.split_whitespace();
+    let mut command = Command::new(words.next().unwrap_or("cc"));
+    let printed = error::stdout(command.args(words).arg("--version")).unwrap_or_default();
+    printed.lines().next().unwrap_or_default().to_owned()
+}
+
+pub struct Toolchain {
+    answer: Spec,
+    /// Calling the tools here saves starting rustup for each.
+    bin: Option<PathBuf>,
+}
+
+impl Toolchain {
+    pub fn read(path: &str) -> Result<Toolchain> {
+        let answer = Spec::read(path)?;
+        let user = || env::var_os("HOME").or_else(|| env::var_os("USERPROFILE"));
+        let home = env::var_os("RUSTUP_HOME").map(PathBuf::from);
+        let home = home.or_else(|| user().map(|user| Path::new(&user).join(".rustup")));
+        let bin = home.zip(answer.get("rustup"));
+        let bin = bin.map(|(home, name)| home.join("toolchains").join(name).join("bin"));
+        let bin = bin.filter(|bin| bin.is_dir());
+        Ok(Toolchain { answer, bin })
+    }
+
+    /// The path of `rustc`, `rustdoc` or `cargo`.
+    pub fn tool(&self, name: &str) -> PathBuf {
+        if let Some(chosen) = env::var_os(name.to_uppercase()).filter(|_| name != "cargo") {
+            return chosen.into();
+        }
+        let file = format!("{name}{}", env::consts::EXE_SUFFIX);
+        let path = env::var_os("PATH").unwrap_or_default();
+        let folders = self.bin.iter().cloned().chain(env::split_paths(&path));
+        let mut candidates = folders.map(|folder| folder.join(&file));
+        candidates
+            .find(|path| path.is_file())
+            .unwrap_or(file.into())
+    }
+
+    /// Makes a plain `rustc` or `cargo` inside the command mean this toolchain.
+    pub fn select(&self, command: &mut Command) {
+        if let (Some(name), Some(_)) = (self.answer.get("rustup"), &self.bin) {
+            command.env("RUSTUP_TOOLCHAIN", name);
+        }
+    }
+
+    pub fn host(&self) -> &str {
+        self.detail("host: ")
+    }
+
+    pub fn release(&self) -> &str {
+        self.detail("release: ")
+    }
+
+    pub fn minor_version(&self) -> u32 {
+        let minor = self.release().split('.').nth(1);
+        minor.and_then(|minor| minor.parse().ok()).unwrap_or(0)
+    }
+
+    pub fn cfgs(&self) -> impl Iterator<Item = &str> {
+        self.answer.all("cfg")
+    }
+
+    /// The folder of the standard library's shared objects.
+    pub fn library_folder(&self, triple: &str) -> Result<PathBuf> {
+        let mut command = Command::new(self.tool("rustc"));
+        command.args(["--print=target-libdir", "--target", triple]);
+        Ok(error::stdout(&mut command)?.trim_end().into())
+    }
+
+    /// Buck2 cannot see a compiler being replaced, and would mix its work with the old one's.
+    pub fn check_rustc(&self) -> Result<()> {
+        let now = error::stdout(Command::new(self.tool("rustc")).arg("-vV"))?;
+        unchanged("rustc", self.answer.text("rustc"), &now)
+    }
+
+    pub fn check_c_compiler(&self) -> Result<()> {
+        unchanged("the C compiler", self.answer.text("cc"), &c_compiler())
+    }
+
+    fn detail(&self, prefix: &str) -> &str {
+        let mut lines = self.answer.text("rustc").lines();
+        lines
+            .find_map(|line| line.strip_prefix(prefix))
+            .unwrap_or_default()
+    }
+}
+
+fn unchanged(what: &str, before: &str, now: &str) -> Result<()> {
+    if before == now {
+        return Ok(());
+    }
+    let first_line = |text: &str| text.lines().next().unwrap_or_default().to_owned();
+    Err(format!(
+        "{what} is `{}`, but was `{}` when Buck2 started\nhelp: run `buck2 kill`, and build again",
+        first_line(now),
+        first_line(before)
+    ))
+}

@@ -1,0 +1,100 @@
+//! The format that the rules and the runner share: one `key value` on each line.
+//!
+//! A key may repeat. In a value, `\\`, `\n` and `\r` stand for those characters.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use crate::error::Result;
+use crate::files;
+
+#[derive(Default, Debug, PartialEq)]
+pub struct Spec {
+    entries: Vec<(String, String)>,
+}
+
+impl Spec {
+    pub fn read(path: impl AsRef<Path>) -> Result<Spec> {
+        Ok(Spec::parse(&files::read(path)?))
+    }
+
+    pub fn parse(text: &str) -> Spec {
+        let entries = text.lines().filter(|line| !line.is_empty()).map(|line| {
+            let (key, value) = line.split_once(' ').unwrap_or((line, ""));
+            (key.to_owned(), unescape(value))
+        });
+        Spec {
+            entries: entries.collect(),
+        }
+    }
+
+    pub fn add(&mut self, key: &str, value: impl Into<String>) {
+        self.entries.push((key.to_owned(), value.into()));
+    }
+
+    pub fn all<'a>(&'a self, key: &'a str) -> impl Iterator<Item = &'a str> {
+        let matching = self.entries.iter().filter(move |entry| entry.0 == key);
+        matching.map(|entry| entry.1.as_str())
+    }
+
+    /// The values of a key that have the form `name=value`.
+    pub fn pairs<'a>(&'a self, key: &'a str) -> impl Iterator<Item = (&'a str, &'a str)> {
+        self.all(key).filter_map(|value| value.split_once('='))
+    }
+
+    pub fn get<'a>(&'a self, key: &'a str) -> Option<&'a str> {
+        self.all(key).next()
+    }
+
+    pub fn text<'a>(&'a self, key: &'a str) -> &'a str {
+        self.get(key).unwrap_or_default()
+    }
+
+    pub fn has(&self, key: &str) -> bool {
+        self.get(key).is_some()
+    }
+
+    pub fn path(&self, key: &str) -> PathBuf {
+        files::absolute(self.text(key))
+    }
+
+    pub fn replace(mut self, from: &str, to: &str) -> Spec {
+        for (_, value) in &mut self.entries {
+            *value = value.replace(from, to);
+        }
+        self
+    }
+}
+
+impl fmt::Display for Spec {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.entries.iter().try_for_each(|(key, value)| {
+            let value = value.replace('\\', "\\\\");
+            let value = value.replace('\n', "\\n").replace('\r', "\\r");
+            writeln!(formatter, "{key} {value}")
+        })
+    }
+}
+
+fn unescape(value: &str) -> String {
+    if !value.contains('\\') {
+        return value.to_owned();
+    }
+    let parts = value.split("\\\\");
+    let parts = parts.map(|part| part.replace("\\n", "\n").replace("\\r", "\r"));
+    parts.collect::<Vec<_>>().join("\\")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_text_survives() {
+        let mut spec = Spec::default();
+        for value in ["", " a b ", "line\r\nbreak", "C:\\new\\\\n", "\\\n", "$(x)"] {
+            spec.add("key", value);
+        }
+        assert_eq!(Spec::parse(&spec.to_string()), spec);
+    }
+}

@@ -1,0 +1,7 @@
+//! The files of the `buckal` cell, which `cargo buckal` writes into a project.
+
+/// Each file's path inside the cell, and its text.
+pub const CELL: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/cell.rs"));
+
+/// The rules of the `toolchains` cell, for a project that has none.
+pub const TOOLCHAINS: &str = include_str!("../toolchains.bzl");

@@ -1,0 +1,3 @@
+load("@buckal//:defs.bzl", "cargo")
+
+cargo.toolchains()
