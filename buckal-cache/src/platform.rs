@@ -34,6 +34,15 @@ pub(crate) fn set_modified(path: impl AsRef<Path>, time: SystemTime) -> io::Resu
     file.file().set_modified(time)
 }
 
+pub(crate) fn modified(path: &Utf8Path) -> io::Result<SystemTime> {
+    fs_err::symlink_metadata(path)?.modified()
+}
+
+/// The present, by the clock that stamps files in a folder.
+pub(crate) fn time_in(folder: &Utf8Path) -> io::Result<SystemTime> {
+    tempfile::tempfile_in(folder)?.metadata()?.modified()
+}
+
 pub(crate) fn make_private(folder: &Utf8Path) -> io::Result<()> {
     match mode(&fs_err::metadata(folder)?) {
         0o700 => Ok(()),
@@ -57,6 +66,16 @@ mod system {
     pub(crate) fn set_mode(path: impl AsRef<Path>, mode: u32) -> io::Result<()> {
         fs_err::set_permissions(path, Permissions::from_mode(mode & 0o777))
     }
+
+    /// When a file last changed in any way. Unlike its modification time, no tool can set this.
+    pub(crate) fn changed(metadata: &Metadata) -> SystemTime {
+        let seconds = metadata.ctime().try_into().unwrap_or_default();
+        SystemTime::UNIX_EPOCH + std::time::Duration::new(seconds, metadata.ctime_nsec() as u32)
+    }
+
+    pub(crate) fn symlink(target: &Utf8Path, link: &Utf8Path) -> io::Result<()> {
+        fs_err::os::unix::fs::symlink(target, link)
+    }
 }
 
 #[cfg(not(unix))]
@@ -69,5 +88,17 @@ mod system {
 
     pub(crate) fn set_mode(_: impl AsRef<Path>, _: u32) -> io::Result<()> {
         Ok(())
+    }
+
+    pub(crate) fn changed(metadata: &Metadata) -> SystemTime {
+        let times = [metadata.modified(), metadata.created()].into_iter();
+        times.flatten().max().unwrap_or_else(SystemTime::now)
+    }
+
+    pub(crate) fn symlink(target: &Utf8Path, link: &Utf8Path) -> io::Result<()> {
+        match link.with_file_name("").join(target).is_dir() {
+            true => fs_err::os::windows::fs::symlink_dir(target, link),
+            false => fs_err::os::windows::fs::symlink_file(target, link),
+        }
     }
 }

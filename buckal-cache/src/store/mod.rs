@@ -90,6 +90,11 @@ impl Store {
         Ok(platform::open_lock(&self.root.join("lock"))?)
     }
 
+    /// A folder that gc removes if its owner is killed.
+    pub(crate) fn scratch_folder(&self) -> Result<tempfile::TempDir> {
+        Ok(tempfile::TempDir::new_in(self.root.join("tmp"))?)
+    }
+
     fn temporary_file(&self) -> Result<NamedTempFile> {
         Ok(NamedTempFile::new_in(self.root.join("tmp"))?)
     }

@@ -1,0 +1,175 @@
+//! The two lists of what a compilation read: rustc's `.d` file and Cargo's `dep-*` file.
+
+use camino::{Utf8Path, Utf8PathBuf};
+
+use crate::files::Relocate;
+use crate::roots::Roots;
+
+/// rustc's list. Only this one has the variables that Cargo itself sets.
+#[derive(Debug, Default, PartialEq)]
+pub(super) struct Makefile {
+    pub(super) outputs: Vec<Utf8PathBuf>,
+    /// The crate's root comes first.
+    pub(super) sources: Vec<Utf8PathBuf>,
+    pub(super) variables: Vec<(String, Option<String>)>,
+}
+
+impl Makefile {
+    pub(super) fn parse(text: &str) -> Makefile {
+        let mut makefile = Makefile::default();
+        for line in text.lines() {
+            if let Some(variable) = line.strip_prefix("# env-dep:") {
+                makefile.variables.push(match variable.split_once('=') {
+                    Some((name, value)) => (name.into(), Some(unescape(value))),
+                    None => (variable.into(), None),
+                });
+            } else if let Some((output, sources)) = line.split_once(": ")
+                && !line.starts_with('#')
+            {
+                makefile.outputs.push(output.replace("\\ ", " ").into());
+                if makefile.sources.is_empty() {
+                    let sources = sources.replace("\\ ", "\0");
+                    let paths = sources.split(' ').map(|it| it.replace('\0', " ").into());
+                    makefile.sources = paths.collect();
+                }
+            }
+        }
+        makefile
+    }
+}
+
+fn unescape(value: &str) -> String {
+    let parts = value.split("\\\\");
+    let parts = parts.map(|part| part.replace("\\n", "\n").replace("\\r", "\r"));
+    parts.collect::<Vec<_>>().join("\\")
+}
+
+/// One file with an impossible kind, which older Cargos reject, and then the format's version.
+const HEADER: [u8; 6] = [1, 0, 0, 0, 0xff, 1];
+
+/// Copies Cargo's binary list with each path and each value changed. `None` for another format.
+pub(super) fn rewrite(bytes: &[u8], mut change: impl FnMut(&[u8]) -> Vec<u8>) -> Option<Vec<u8>> {
+    let mut copier = Copier {
+        rest: bytes.strip_prefix(&HEADER)?,
+        copy: HEADER.to_vec(),
+    };
+    for _ in 0..copier.number()? {
+        let _relative_to = copier.bytes(1)?;
+        copier.text(&mut change)?;
+        let has_checksum = copier.bytes(1)? != [0];
+        if has_checksum {
+            copier.bytes(8)?;
+            copier.text(<[u8]>::to_vec)?;
+        }
+    }
+    for _ in 0..copier.number()? {
+        copier.text(<[u8]>::to_vec)?;
+        let is_set = copier.bytes(1)? != [0];
+        if is_set {
+            copier.text(&mut change)?;
+        }
+    }
+    copier.rest.is_empty().then_some(copier.copy)
+}
+
+struct Copier<'a> {
+    rest: &'a [u8],
+    copy: Vec<u8>,
+}
+
+impl<'a> Copier<'a> {
+    fn bytes(&mut self, count: usize) -> Option<&'a [u8]> {
+        let bytes = self.rest.split_off(..count)?;
+        self.copy.extend(bytes);
+        Some(bytes)
+    }
+
+    fn number(&mut self) -> Option<u32> {
+        Some(u32::from_le_bytes(self.bytes(4)?.try_into().ok()?))
+    }
+
+    fn text(&mut self, change: impl FnOnce(&[u8]) -> Vec<u8>) -> Option<()> {
+        let length = u32::from_le_bytes(self.rest.split_off(..4)?.try_into().ok()?);
+        let text = change(self.rest.split_off(..length as usize)?);
+        let length = u32::try_from(text.len()).ok()?;
+        self.copy.extend(length.to_le_bytes());
+        self.copy.extend(text);
+        Some(())
+    }
+}
+
+/// Swaps paths in a unit's files, these two formats included.
+pub(super) struct UnitPaths<'a>(pub(super) &'a Roots);
+
+impl UnitPaths<'_> {
+    fn swap(&self, path: &Utf8Path, bytes: &[u8], swap: Swap) -> Option<Vec<u8>> {
+        if is_cargo_list(path, bytes) {
+            return rewrite(bytes, |text| swap(self.0, text));
+        }
+        let escaped = self.0.for_makefile();
+        let lines = bytes.split_inclusive(|byte| *byte == b'\n');
+        let swapped = lines.flat_map(|line| match line.starts_with(b"#") {
+            true => swap(self.0, line),
+            false => swap(&escaped, line),
+        });
+        Some(swapped.collect())
+    }
+}
+
+type Swap = fn(&Roots, &[u8]) -> Vec<u8>;
+
+impl Relocate for UnitPaths<'_> {
+    fn roots(&self) -> &Roots {
+        self.0
+    }
+
+    fn mark(&self, path: &Utf8Path, bytes: &[u8]) -> Option<Vec<u8>> {
+        let is_makefile = path.extension() == Some("d") && crate::roots::is_text(bytes);
+        match is_makefile || is_cargo_list(path, bytes) {
+            true => self.swap(path, bytes, Roots::mark),
+            false => Relocate::mark(self.0, path, bytes),
+        }
+    }
+
+    fn fill(&self, path: &Utf8Path, marked: &[u8]) -> Option<Vec<u8>> {
+        match path.extension() == Some("d") || is_cargo_list(path, marked) {
+            true => self.swap(path, marked, Roots::fill),
+            false => Some(self.0.fill(marked)),
+        }
+    }
+}
+
+fn is_cargo_list(path: &Utf8Path, bytes: &[u8]) -> bool {
+    path.file_name().is_some_and(|it| it.starts_with("dep-")) && bytes.starts_with(&HEADER)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_makefile_keeps_spaces_and_tells_unset_from_empty() {
+        let text = "/a b/x.d: src/lib.rs /a\\ b/y.rs\n\nsrc/lib.rs:\n\n\
+                    # env-dep:UNSET\n# env-dep:EMPTY=\n# env-dep:TEXT=a: b\\n\\\\n\n";
+        let expected = Makefile {
+            outputs: vec!["/a b/x.d".into()],
+            sources: vec!["src/lib.rs".into(), "/a b/y.rs".into()],
+            variables: vec![
+                ("UNSET".into(), None),
+                ("EMPTY".into(), Some(String::new())),
+                ("TEXT".into(), Some("a: b\n\\n".into())),
+            ],
+        };
+        assert_eq!(Makefile::parse(text), expected);
+    }
+
+    #[test]
+    fn a_cut_list_is_not_rewritten() {
+        let list = [&HEADER[..], b"\x01\0\0\0\x01\x02\0\0\0/a\0\0\0\0\0"].concat();
+        let longer = [&HEADER[..], b"\x01\0\0\0\x01\x03\0\0\0/bb\0\0\0\0\0"].concat();
+        assert_eq!(rewrite(&list, |_| b"/bb".to_vec()), Some(longer));
+        for length in 0..list.len() {
+            assert_eq!(rewrite(&list[..length], <[u8]>::to_vec), None);
+        }
+    }
+}

@@ -1,0 +1,329 @@
+//! Working out what a built unit was made from. An error here is a reason not to save it.
+
+use std::collections::BTreeSet;
+
+use anyhow::{Context, Result, bail, ensure};
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::code::Code;
+use super::dep_info::{self, Makefile};
+use super::fingerprint::{Fingerprint, Local};
+use super::host::Tools;
+use super::layout::{Built, UnitName};
+use super::record::{Legacy, Present, Record};
+use super::sources::{Input, package_name};
+use crate::files::{self, names_in};
+use crate::git;
+
+const FOREIGN: &str = "it was built in another folder";
+
+/// A unit in the build folder, with the records of its dependencies.
+pub(super) struct Subject<'a> {
+    pub(super) present: &'a Present<'a>,
+    pub(super) unit: &'a UnitName,
+    pub(super) built: &'a Built,
+    pub(super) fingerprint: &'a Fingerprint,
+    pub(super) dependencies: Vec<&'a Record>,
+}
+
+pub(super) struct Description {
+    pub(super) package: Utf8PathBuf,
+    pub(super) tools: Tools,
+    pub(super) tuned_for_cpu: bool,
+    /// Variables that Cargo or rustc saw it read.
+    pub(super) declared: BTreeSet<String>,
+    /// Variables that a script or a macro may have read without saying so.
+    pub(super) undeclared: BTreeSet<String>,
+    pub(super) inputs: BTreeSet<Input>,
+    /// Why it is valid only at this path.
+    pub(super) pin: Option<String>,
+    /// Whether code that cannot be searched might hold this path.
+    pub(super) may_hide_path: bool,
+    pub(super) legacy: Legacy,
+    /// Relative to the build folder.
+    pub(super) outputs: Vec<Utf8PathBuf>,
+    pub(super) sources: Vec<Utf8PathBuf>,
+}
+
+impl Subject<'_> {
+    /// `is_generated` tells whether a path lies in some script's `OUT_DIR`.
+    pub(super) fn describe(&self, is_generated: &dyn Fn(&Utf8Path) -> bool) -> Result<Description> {
+        let mut description = match self.built.is_script_run() {
+            true => self.script_run(is_generated)?,
+            false => self.compilation(is_generated)?,
+        };
+        for flag in &self.fingerprint.rustflags {
+            description.tuned_for_cpu |= flag.contains("=native");
+            if self.present.workspace.roots.are_named_in(flag) {
+                description.pin_for("its flags name that path");
+            }
+            // Such as a profile for `-Cprofile-use`, or a linker script.
+            let path = flag.find('/').map(|start| Utf8Path::new(&flag[start..]));
+            if let Some(file) = path.filter(|path| path.is_file()) {
+                self.watch(&mut description, file);
+            }
+        }
+        Ok(description)
+    }
+
+    fn script_run(&self, is_generated: &dyn Fn(&Utf8Path) -> bool) -> Result<Description> {
+        let workspace = self.present.workspace;
+        let mut scripts = self.dependencies.iter();
+        let script = scripts.find(|it| it.hash_file.starts_with("build-script-"));
+        let script = &script.context("its script is overridden")?.legacy;
+        let [printed, root_output] = self.unit.script_files();
+        let out_dir = fs_err::read_to_string(workspace.build.join(root_output))?;
+        ensure!(
+            workspace.build.join(self.unit.out_dir()) == out_dir,
+            FOREIGN
+        );
+
+        let package = workspace.roots.resolve(&script.package);
+        let mut description = self.start(&package, Tools::Native);
+        description.outputs = files::list(&workspace.build, &self.unit.own_folder())?;
+        description.undeclared = script.reads.clone();
+        description.tuned_for_cpu = script.probes_cpu || self.present.host.tunes_native_code();
+        if !workspace.is_downloaded(&package) {
+            self.watch_surroundings(&mut description);
+            description.inputs.insert(Input::Commit);
+            self.watch(&mut description, &workspace.root.join("Cargo.lock"));
+        }
+        for local in &self.fingerprint.local {
+            match local {
+                Local::Precalculated(state) if state.ends_with(')') => {
+                    bail!(
+                        "its script prints no `rerun-if-changed`, so Cargo runs it in each checkout"
+                    )
+                }
+                Local::RerunIfChanged { output, paths } => {
+                    ensure!(*output == printed, FOREIGN);
+                    for path in paths {
+                        if workspace.roots.are_named_in(path.as_str()) {
+                            description.pin_for("its script watches a file by that path");
+                        }
+                        if !is_generated(path) {
+                            self.watch(&mut description, &package.join(path));
+                        }
+                    }
+                }
+                Local::RerunIfEnvChanged { var, .. } => {
+                    description.declared.insert(var.clone());
+                }
+                Local::Precalculated(_) | Local::CheckDepInfo { .. } => {}
+            }
+        }
+        // A variable may name a file of the checkout for the script to read.
+        for name in description.declared.clone().union(&script.reads) {
+            let value = self.present.host.variable(name).map(Utf8Path::new);
+            if let Some(path) = value.filter(|path| path.starts_with(&workspace.checkout))
+                && !path.starts_with(&workspace.build)
+            {
+                self.watch(&mut description, path);
+            }
+        }
+        let directives = fs_err::read(workspace.build.join(printed))?;
+        for library in linked_libraries(&String::from_utf8_lossy(&directives)) {
+            if !is_generated(&library) {
+                self.watch(&mut description, &workspace.root.join(library));
+            }
+        }
+        Ok(description)
+    }
+
+    fn compilation(&self, is_generated: &dyn Fn(&Utf8Path) -> bool) -> Result<Description> {
+        let workspace = self.present.workspace;
+        let cargo_list = self.built.dep_info(self.unit);
+        let is_ours =
+            |it: &Local| matches!(it, Local::CheckDepInfo { dep_info } if *dep_info == cargo_list);
+        ensure!(self.fingerprint.local.iter().all(is_ours), FOREIGN);
+        let bytes = fs_err::read(workspace.build.join(&cargo_list))?;
+        dep_info::rewrite(&bytes, <[u8]>::to_vec).context("its dep-info has an unknown format")?;
+
+        let (makefile, outputs) = self.compiler_outputs()?;
+        let crate_root = makefile.sources.first().context("it has no sources")?;
+        let package = self.package_of(&workspace.root.join(crate_root))?;
+        let is_local = !workspace.is_downloaded(&package);
+        let extensions = || makefile.outputs.iter().map(|it| it.extension());
+        let is_linked = extensions().any(|it| !matches!(it, Some("d" | "rlib" | "rmeta")));
+        let tools = if is_linked {
+            Tools::Linker
+        } else {
+            Tools::Compiler
+        };
+        let mut description = self.start(&package, tools);
+        description.outputs = outputs;
+
+        let working_folder = match crate_root.is_absolute() {
+            true => &package,
+            false => &workspace.root,
+        };
+        if workspace.roots.are_named_in(crate_root.as_str()) {
+            description.pin_for("Cargo knows its sources by that path");
+        }
+        let sources = makefile.sources.iter().map(|it| working_folder.join(it));
+        let sources: Vec<_> = sources.collect();
+        for source in sources.iter().filter(|source| !is_generated(source)) {
+            self.watch(&mut description, source);
+        }
+
+        let is_macro = extensions().any(|it| matches!(it, Some("so" | "dylib" | "dll")));
+        let names_checkout = |value: &&str| workspace.roots.are_named_in(value);
+        let mut values = makefile.variables.iter().flat_map(|it| it.1.as_deref());
+        let reads_a_path = values.any(|value| names_checkout(&value));
+        let may_run_in_build = is_local || is_macro || self.built.is_script();
+        let code = Code::read(if may_run_in_build || reads_a_path {
+            &sources
+        } else {
+            &[]
+        });
+        for (name, value) in &makefile.variables {
+            description.declared.insert(name.clone());
+            if let Some(path) = value.as_deref().filter(names_checkout) {
+                let included = sources.iter().any(|source| source.starts_with(path));
+                if !included || !is_generated(path.into()) {
+                    description.pin_for(&format!("it reads that path from `{name}`"));
+                }
+                description.may_hide_path |= !code.only_includes_from(name);
+            }
+        }
+
+        let legacy = &mut description.legacy;
+        if may_run_in_build {
+            legacy.reads = code.variables();
+            legacy.probes_cpu = code.probes_cpu();
+        }
+        for inherited in self.dependencies.iter().map(|it| &it.legacy) {
+            legacy.reads.extend(inherited.reads.clone());
+            legacy.probes_cpu |= inherited.probes_cpu;
+            if let Some(names) = inherited.macros_read.clone() {
+                legacy.macros_read.get_or_insert_default().extend(names);
+            }
+        }
+        let uses_macros = legacy.macros_read.is_some();
+        description.undeclared = legacy.macros_read.clone().unwrap_or_default();
+        if is_macro {
+            let names = legacy.reads.clone();
+            legacy.macros_read.get_or_insert_default().extend(names);
+        }
+        // Clippy looks for its settings, and a linker for the scripts that flags name.
+        let is_linted = description.declared.contains("CLIPPY_ARGS");
+        let has_link_flags = is_linked && !self.fingerprint.rustflags.is_empty();
+        if is_local && (uses_macros || is_linted || has_link_flags) {
+            self.watch_surroundings(&mut description);
+        }
+        description.may_hide_path |= is_local && uses_macros;
+        description.sources = sources;
+        description.sources.push(working_folder.clone());
+        Ok(description)
+    }
+
+    fn compiler_outputs(&self) -> Result<(Makefile, Vec<Utf8PathBuf>)> {
+        let build = &self.present.workspace.build;
+        let mut outputs = Vec::new();
+        if build.join(self.unit.own_folder()).is_dir() {
+            outputs = files::list(build, &self.unit.own_folder())?;
+            // A second name for the script, which Cargo makes again.
+            outputs
+                .retain(|path| path.file_stem() != self.built.file.strip_prefix("build-script-"));
+        }
+        for folder in self.unit.shared_folders() {
+            for name in names_in(&build.join(&folder)) {
+                if name.contains(self.unit.hash()) {
+                    outputs.extend(files::list(build, &folder.join(name))?);
+                }
+            }
+        }
+        // The outputs of a dynamic library in the workspace have no hash in their names.
+        let crate_name = self.built.file.strip_prefix("lib-").unwrap_or_default();
+        let unhashed = self.unit.profile().join(format!("deps/{crate_name}.d"));
+        let listed = outputs.iter().find(|path| path.extension() == Some("d"));
+        let text = fs_err::read_to_string(build.join(listed.unwrap_or(&unhashed)));
+        let makefile = Makefile::parse(&text.context("rustc left no list of its sources")?);
+        for output in &makefile.outputs {
+            let output = output.strip_prefix(build).ok().context(FOREIGN)?;
+            if !outputs.iter().any(|known| known == output) {
+                outputs.push(output.to_owned());
+            }
+        }
+        Ok((makefile, outputs))
+    }
+
+    fn package_of(&self, crate_root: &Utf8Path) -> Result<Utf8PathBuf> {
+        let name = self.unit.package();
+        let mut folders = crate_root.ancestors().skip(1);
+        let above = folders.find(|folder| package_name(folder).is_some_and(|it| it == name));
+        let above = above.filter(|folder| folder.iter().all(|part| part != ".."));
+        let member = || Some(self.present.workspace.members.get(name)?.as_path());
+        let package = above.or_else(member).context("its package is gone")?;
+        Ok(package.to_owned())
+    }
+
+    fn start(&self, package: &Utf8Path, tools: Tools) -> Description {
+        let workspace = self.present.workspace;
+        let portable = workspace.roots.portable(package);
+        let own_files = match package.starts_with(&workspace.checkout) {
+            true => Input::Package(portable.clone()),
+            false => Input::Path(portable.clone()),
+        };
+        let is_local = !workspace.is_downloaded(package);
+        Description {
+            package: package.to_owned(),
+            tools,
+            tuned_for_cpu: false,
+            declared: BTreeSet::new(),
+            undeclared: BTreeSet::new(),
+            inputs: is_local.then_some(own_files).into_iter().collect(),
+            pin: None,
+            may_hide_path: false,
+            legacy: Legacy {
+                package: portable,
+                ..Legacy::default()
+            },
+            outputs: Vec::new(),
+            sources: Vec::new(),
+        }
+    }
+
+    fn watch(&self, description: &mut Description, path: &Utf8Path) {
+        let workspace = self.present.workspace;
+        if !workspace.is_downloaded(path) {
+            let input = Input::Path(workspace.roots.portable(path));
+            description.inputs.insert(input);
+        }
+    }
+
+    fn watch_surroundings(&self, description: &mut Description) {
+        description.inputs.insert(Input::Surroundings);
+        let package = description.package.clone();
+        if !package.starts_with(&self.present.workspace.checkout) {
+            self.watch(description, git::checkout_of(&package).unwrap_or(&package));
+        }
+    }
+}
+
+impl Description {
+    pub(super) fn pin_for(&mut self, reason: &str) {
+        self.pin.get_or_insert_with(|| reason.to_owned());
+    }
+}
+
+/// The files that a script's directives may make rustc or the linker read.
+fn linked_libraries(printed: &str) -> Vec<Utf8PathBuf> {
+    let values = |wanted: &'static str| {
+        let directives = printed.lines().filter_map(|it| it.strip_prefix("cargo:"));
+        let pairs = directives.filter_map(|it| it.trim_start_matches(':').split_once('='));
+        let matching = pairs.filter(move |(key, _)| *key == wanted);
+        // A value may begin with a kind, as in `static=z`.
+        matching.map(|(_, value)| value.split_once('=').map_or(value, |it| it.1).trim())
+    };
+    let mut files = Vec::new();
+    for folder in values("rustc-link-search") {
+        for library in values("rustc-link-lib") {
+            let name = library.split(':').next().unwrap_or(library);
+            let spellings = ["a", "so", "dylib"].map(|extension| format!("lib{name}.{extension}"));
+            let spellings = spellings.into_iter().chain([format!("{name}.lib")]);
+            files.extend(spellings.map(|file| Utf8Path::new(folder).join(file)));
+        }
+    }
+    files
+}

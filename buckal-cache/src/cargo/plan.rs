@@ -1,0 +1,187 @@
+//! Finding out which units are wanted. A wrong answer costs time, and never a wrong program.
+
+use std::collections::BTreeSet;
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
+use anyhow::{Result, ensure};
+use camino::Utf8Path;
+use serde::{Deserialize, Serialize};
+
+use super::config::Config;
+use super::layout::{self, UnitName};
+use super::workspace::Workspace;
+use crate::store::{Digest, Kind, Store};
+use crate::{Reporter, platform};
+
+/// Answers Cargo's questions about the compiler, and compiles nothing.
+const REFUSING_WRAPPER: (&str, &str) = match cfg!(windows) {
+    false => (
+        "refuse",
+        "#!/bin/sh\nfor word; do case $word in -vV|--print*) exec \"$@\";; esac; done\nexit 1\n",
+    ),
+    true => (
+        "refuse.cmd",
+        "@echo %* | findstr /c:-vV /c:--print >nul || exit /b 1\r\n@%*\r\n",
+    ),
+};
+/// What Cargo says when it resolves or downloads. The real build will not say it again.
+const PREPARING: [&str; 8] = [
+    "Adding",
+    "Blocking",
+    "Downgrading",
+    "Downloaded",
+    "Downloading",
+    "Locking",
+    "Removing",
+    "Updating",
+];
+const MOST_COMMANDS: usize = 8;
+const MOST_KEYS: usize = 4;
+
+/// Runs Cargo in a scratch folder with a compiler that refuses. By the time that it fails, Cargo
+/// has made a folder for every unit. `None` means that it failed before that.
+pub(super) fn probe(
+    store: &Store,
+    workspace: &Workspace,
+    selection: &[String],
+    reporter: &dyn Reporter,
+) -> Result<Option<Vec<UnitName>>> {
+    let scratch = store.scratch_folder()?;
+    let scratch = <&Utf8Path>::try_from(scratch.path())?;
+    let (wrapper, build) = (scratch.join(REFUSING_WRAPPER.0), scratch.join("build"));
+    fs_err::write(&wrapper, REFUSING_WRAPPER.1)?;
+    platform::set_mode(&wrapper, 0o700)?;
+    let setting = format!(
+        "--config=build.build-dir={}",
+        toml::Value::from(build.as_str())
+    );
+    let mut command = workspace.invocation.cargo();
+    command.args(selection).env("RUSTC_WRAPPER", &wrapper);
+    command.args(["--color=never", &setting, &format!("--target-dir={build}")]);
+    command.stdin(Stdio::null()).stdout(Stdio::null());
+    let mut child = command.stderr(Stdio::piped()).spawn()?;
+    let lines = child.stderr.take().into_iter();
+    let mut began = false;
+    for line in lines.flat_map(|it| BufReader::new(it).split(b'\n').map_while(Result::ok)) {
+        let line = String::from_utf8_lossy(&line);
+        let (verb, rest) = line.trim_start().split_once(' ').unwrap_or_default();
+        began |= matches!(verb, "Compiling" | "Checking");
+        if PREPARING.contains(&verb) {
+            reporter.status(verb, rest);
+        }
+    }
+    child.wait()?;
+    let units = layout::unit_folders(&build, &layout::profiles(&build));
+    Ok((began || !units.is_empty()).then_some(units))
+}
+
+/// Changes when the command might need other units.
+pub(super) fn key(workspace: &Workspace) -> Result<Digest> {
+    let invocation = &workspace.invocation;
+    let is_relevant = |name: &str| {
+        let prefixes = [
+            "CARGO_BUILD_",
+            "CARGO_PROFILE_",
+            "CARGO_TARGET_",
+            "CARGO_UNSTABLE_",
+        ];
+        let names = [
+            "CARGO_ENCODED_RUSTFLAGS",
+            "CARGO_INCREMENTAL",
+            "RUSTC",
+            "RUSTFLAGS",
+        ];
+        name == "RUSTUP_TOOLCHAIN"
+            || names.contains(&name)
+            || prefixes.iter().any(|prefix| name.starts_with(prefix))
+    };
+    let variables = std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(is_relevant));
+    let variables: BTreeSet<_> = variables.collect();
+    let cargo = which::which(invocation.cargo_program()).ok();
+    let cargo = cargo.and_then(|path| path.metadata().ok()?.modified().ok());
+    let setting = (
+        invocation.selection(),
+        &invocation.folder,
+        invocation.toolchain(),
+    );
+    Ok(Digest::of_parts([
+        format!("{setting:?} {variables:?} {cargo:?}").as_bytes(),
+        workspace.manifests.as_ref(),
+        Config::load(invocation)?.digest().as_ref(),
+        workspace.lockfile_text().as_bytes(),
+        // Profiles are in no package's metadata.
+        &fs_err::read(workspace.root.join("Cargo.toml"))?,
+    ]))
+}
+
+/// The units that one command used in some checkout of a workspace.
+#[derive(Deserialize, Serialize)]
+struct Usage {
+    /// Empty for all that `cache save` found.
+    command: Vec<String>,
+    lockfile: Digest,
+    units: Vec<UnitName>,
+}
+
+pub(super) fn remember(
+    store: &Store,
+    workspace: &Workspace,
+    command: Vec<String>,
+    units: Vec<UnitName>,
+) -> Result<()> {
+    let lockfile = Digest::of(workspace.lockfile_text());
+    let body = serde_json::to_vec(&Usage {
+        command,
+        lockfile,
+        units,
+    })?;
+    for key in identities(workspace).take(MOST_KEYS) {
+        store.publish(Kind::Build, key, &[], &body)?;
+    }
+    Ok(())
+}
+
+/// The units of the workspace's recent commands. For a lockfile that the store has not seen, also
+/// those of `cargo build`, which another workspace may have built.
+pub(super) fn recall(
+    store: &Store,
+    workspace: &Workspace,
+    reporter: &dyn Reporter,
+) -> Result<Vec<UnitName>> {
+    ensure!(
+        !workspace.members.is_empty(),
+        "the workspace has no members"
+    );
+    let lockfile = Digest::of(workspace.lockfile_text());
+    let mut usages = Vec::new();
+    for key in identities(workspace) {
+        for entry in store.variants(Kind::Build, key) {
+            if let Ok(usage) = serde_json::from_slice::<Usage>(&entry.body) {
+                usages.push((usage, key, entry));
+            }
+        }
+    }
+    usages.sort_by_key(|(usage, _, it)| {
+        std::cmp::Reverse((usage.lockfile == lockfile, it.last_used))
+    });
+    let mut units = BTreeSet::new();
+    if usages.first().is_none_or(|it| it.0.lockfile != lockfile) {
+        let build = ["build".into(), "--frozen".into()];
+        units.extend(probe(store, workspace, &build, reporter)?.unwrap_or_default());
+    }
+    let mut commands = BTreeSet::new();
+    for (usage, key, entry) in usages {
+        if commands.len() < MOST_COMMANDS && commands.insert(usage.command) {
+            store.touch(Kind::Build, key, entry.id);
+            units.extend(usage.units);
+        }
+    }
+    Ok(units.into_iter().collect())
+}
+
+/// A workspace is known by its members' names, so that neither a move nor a new member hides it.
+fn identities(workspace: &Workspace) -> impl Iterator<Item = Digest> {
+    let names = workspace.members.keys();
+    names.map(|name| Digest::of_parts(["member", name]))
+}

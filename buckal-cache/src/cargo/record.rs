@@ -1,0 +1,141 @@
+//! What the store keeps about one build of one unit, and whether that build is right here.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::{Result, bail, ensure};
+use serde::{Deserialize, Serialize};
+
+use super::host::{Facts, Host, Tools};
+use super::layout::UnitName;
+use super::sources::{Input, Sources};
+use super::workspace::{Locked, Workspace};
+use crate::files::{self, Item};
+use crate::store::{Digest, Entry, Kind, Store};
+
+#[derive(Debug, Deserialize, Serialize)]
+pub(super) struct Record {
+    pub(super) unit: UnitName,
+    /// The name of Cargo's hash file, and its text.
+    pub(super) hash_file: String,
+    pub(super) hash: String,
+    /// The records that it was built against. No others will do.
+    pub(super) dependencies: BTreeMap<UnitName, Digest>,
+    pub(super) conditions: Conditions,
+    pub(super) legacy: Legacy,
+    /// All but the hash file, relative to the build folder.
+    pub(super) files: Vec<Item>,
+}
+
+/// All that must hold for a clean build to give what the record has.
+#[derive(Debug, Deserialize, Serialize)]
+pub(super) struct Conditions {
+    pub(super) tools: Tools,
+    pub(super) tuned_for_cpu: bool,
+    pub(super) host: Facts,
+    /// A downloaded package's entry in the lockfile. Empty for a path package.
+    pub(super) locked: Vec<Locked>,
+    /// The digest of each value, or `None` for a variable that was not set.
+    pub(super) variables: BTreeMap<String, Option<Digest>>,
+    pub(super) inputs: Vec<(Input, Digest)>,
+    pub(super) only_at: Option<Pin>,
+}
+
+/// Ties a unit to the paths at which it was built.
+#[derive(Debug, Deserialize, Serialize)]
+pub(super) struct Pin {
+    pub(super) paths: Vec<String>,
+    pub(super) reason: String,
+}
+
+/// What a unit's dependents must take into account.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub(super) struct Legacy {
+    /// The package's folder, as a portable path.
+    pub(super) package: String,
+    /// Variables that its code may read when it runs.
+    pub(super) reads: BTreeSet<String>,
+    /// Variables that its macros, or those of its dependencies, may read. `None` with no macros.
+    pub(super) macros_read: Option<BTreeSet<String>>,
+    /// Whether its code looks at the processor that it runs on.
+    pub(super) probes_cpu: bool,
+}
+
+/// The present state of all that conditions speak of.
+pub(super) struct Present<'a> {
+    pub(super) workspace: &'a Workspace,
+    pub(super) host: Host<'a>,
+    pub(super) sources: Sources<'a>,
+    pub(super) locked: Vec<Locked>,
+}
+
+impl<'a> Present<'a> {
+    pub(super) fn new(workspace: &'a Workspace) -> Result<Present<'a>> {
+        Ok(Present {
+            workspace,
+            host: Host::new(workspace)?,
+            sources: Sources::new(workspace),
+            locked: workspace.locked_packages(),
+        })
+    }
+
+    pub(super) fn variable(&self, name: &str) -> Option<Digest> {
+        self.host.variable(name).map(Digest::of)
+    }
+}
+
+impl Record {
+    pub(super) fn load(store: &Store, unit: &UnitName, id: Digest) -> Option<Record> {
+        Record::parse(&store.entry(Kind::Unit, unit.key(), id)?, unit)
+    }
+
+    pub(super) fn parse(entry: &Entry, unit: &UnitName) -> Option<Record> {
+        let record: Record = serde_json::from_slice(&entry.body).ok()?;
+        let is_sound = record.unit == *unit
+            && files::is_plain(record.hash_file.as_str().into())
+            && files::check_contained(&record.files).is_ok();
+        is_sound.then_some(record)
+    }
+
+    pub(super) fn publish(&self, store: &Store) -> Result<Digest> {
+        let blobs: Vec<_> = self.files.iter().filter_map(Item::blob).collect();
+        let body = serde_json::to_vec(self)?;
+        store.publish(Kind::Unit, self.unit.key(), &blobs, &body)
+    }
+
+    /// Fails with the reason for a miss. Cheap checks come first.
+    pub(super) fn check(&self, present: &Present) -> Result<()> {
+        let Present {
+            workspace,
+            host,
+            sources,
+            ..
+        } = present;
+        let conditions = &self.conditions;
+        if let Some(pin) = &conditions.only_at {
+            let reason = &pin.reason;
+            ensure!(
+                pin.paths == workspace.roots.paths(),
+                "it was built at another path, and {reason}"
+            );
+        }
+        let facts = host.facts(conditions.tools, conditions.tuned_for_cpu);
+        let mut subjects = facts.keys().chain(conditions.host.keys());
+        if let Some(what) = subjects.find(|it| facts.get(*it) != conditions.host.get(*it)) {
+            bail!("{what} differs");
+        }
+        for (name, value) in &conditions.variables {
+            let is_same = present.variable(name) == *value;
+            ensure!(is_same, "the variable `{name}` differs");
+        }
+        for locked in &conditions.locked {
+            let is_locked = present.locked.contains(locked);
+            ensure!(is_locked, "`Cargo.lock` does not have this version");
+            let package = workspace.roots.resolve(&self.legacy.package);
+            ensure!(!sources.is_edited(&package), "`{package}` has been edited");
+        }
+        for (input, digest) in &conditions.inputs {
+            ensure!(sources.measure(input)?.digest == *digest, "{input} differs");
+        }
+        Ok(())
+    }
+}

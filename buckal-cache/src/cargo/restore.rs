@@ -1,0 +1,177 @@
+//! Putting chosen records into the build folder. The caller holds Cargo's locks and a lease.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::time::SystemTime;
+
+use anyhow::{Context, Result};
+use camino::{Utf8Path, Utf8PathBuf};
+use rayon::prelude::*;
+
+use super::choose::Choice;
+use super::dep_info::UnitPaths;
+use super::fingerprint::Fingerprint;
+use super::layout::{Built, UnitName};
+use super::ledger::{Known, Ledger};
+use super::record::Record;
+use super::workspace::Workspace;
+use crate::files::{Content, Item, make_room};
+use crate::store::{Digest, Kind, LONG_AGO, Store};
+use crate::{Reporter, platform};
+
+pub(super) struct Restorer<'a> {
+    pub(super) store: &'a Store,
+    pub(super) workspace: &'a Workspace,
+    /// What was in the build folder before.
+    pub(super) built: &'a BTreeMap<UnitName, Built>,
+    /// From before any input was read, so that Cargo sees every edit that the cache did not.
+    pub(super) now: SystemTime,
+    pub(super) reporter: &'a dyn Reporter,
+}
+
+impl Restorer<'_> {
+    /// Returns the units that are now in place.
+    pub(super) fn restore(&self, choice: &Choice, ledger: &mut Ledger) -> HashSet<UnitName> {
+        let times = self.times(choice, ledger);
+        let records = choice.records.iter().map(|(id, record)| (*id, &**record));
+        let records: Vec<_> = records.collect();
+        let placed = records.par_iter();
+        let placed = placed.map(|(_, record)| self.place(record, times[&record.unit]));
+        let placed: Vec<Result<()>> = placed.collect();
+
+        let mut restored = HashSet::new();
+        let mut failures = Vec::new();
+        for ((id, record), placed) in records.into_iter().zip(placed) {
+            let (unit, time) = (&record.unit, times[&record.unit]);
+            let mut needed = record.dependencies.keys();
+            let lacking = needed.find(|it| !restored.contains(*it) && !self.built.contains_key(it));
+            if let (Some(lacking), Ok(())) = (lacking, &placed) {
+                let message = format!("{unit}: it needs {lacking}, which could not be restored");
+                self.reporter.detail("Missing", &message);
+            } else {
+                match placed.and_then(|()| self.finish(id, record, time)) {
+                    Ok(known) => {
+                        ledger.note(unit.clone(), known);
+                        restored.insert(unit.clone());
+                        continue;
+                    }
+                    Err(error) => failures.push(format!("{unit}: {error:#}")),
+                }
+            }
+            self.discard(record);
+        }
+        if let Some(first) = failures.first() {
+            let message = format!("cannot restore {first}; Cargo will build what is missing");
+            self.reporter.warning(&message);
+        }
+        for failure in failures.iter().skip(1) {
+            self.reporter.detail("Missing", failure);
+        }
+        restored
+    }
+
+    /// A unit gets the old time unless Cargo would then take it for stale, or its dependents for
+    /// fresh when they are not.
+    fn times<'a>(&self, choice: &'a Choice, ledger: &Ledger) -> HashMap<&'a UnitName, SystemTime> {
+        let dependents = self.dependents_by_hash();
+        let mut times = HashMap::new();
+        for (id, record) in &choice.records {
+            let is_old = |unit: &UnitName| {
+                let existing = self.built.get(unit).map(|built| &built.finished);
+                existing.or(times.get(unit)) == Some(&*LONG_AGO)
+            };
+            let was_built_on_this = |unit: &&UnitName| {
+                let known = ledger.record(unit, &self.built[*unit]);
+                let known = known.and_then(|known| Record::load(self.store, unit, known));
+                known.is_some_and(|it| it.dependencies.get(&record.unit) == Some(id))
+            };
+            let mut waiting = dependents.get(&record.hash).into_iter().flatten();
+            let stays_old = record.conditions.inputs.is_empty()
+                && record.dependencies.keys().all(is_old)
+                && waiting.all(was_built_on_this);
+            times.insert(&record.unit, if stays_old { *LONG_AGO } else { self.now });
+        }
+        times
+    }
+
+    fn dependents_by_hash(&self) -> HashMap<String, Vec<&UnitName>> {
+        let mut dependents: HashMap<_, Vec<_>> = HashMap::new();
+        for (unit, built) in self.built {
+            let fingerprint = Fingerprint::read(&self.workspace.build, unit, built);
+            for (_, hash) in fingerprint.iter().flat_map(Fingerprint::dependencies) {
+                dependents.entry(hash).or_default().push(unit);
+            }
+        }
+        dependents
+    }
+
+    fn place(&self, record: &Record, time: SystemTime) -> Result<()> {
+        let Workspace { build, roots, .. } = self.workspace;
+        // A build that failed or was killed may have left messages or half of an `OUT_DIR`.
+        platform::remove(&build.join(record.unit.fingerprint_folder()))?;
+        platform::remove(&build.join(record.unit.own_folder()))?;
+        record.files.par_iter().try_for_each(|item| {
+            let to = build.join(&item.path);
+            match linkable(record, item, time) {
+                Some(blob) => make_room(&to).and_then(|()| Ok(self.store.link_out(blob, &to)?)),
+                None => item.place(self.store, &UnitPaths(roots), &to, time),
+            }
+        })?;
+        let mut items = record.files.iter();
+        items.try_for_each(|item| item.seal(&build.join(&item.path), time))
+    }
+
+    /// Writes the hash file, without which Cargo takes the unit for dirty.
+    fn finish(&self, id: Digest, record: &Record, time: SystemTime) -> Result<Known> {
+        let (build, unit) = (&self.workspace.build, &record.unit);
+        let folder = build.join(unit.fingerprint_folder());
+        let unfinished = folder.join("unfinished");
+        fs_err::write(&unfinished, &record.hash)?;
+        platform::set_modified(&unfinished, time)?;
+        fs_err::rename(unfinished, folder.join(&record.hash_file))?;
+        self.store.touch(Kind::Unit, unit.key(), id);
+        let linked = record.files.iter();
+        let linked = linked.filter(|item| linkable(record, item, time).is_some());
+        Ok(Known {
+            built: Built::read(build, unit).context("its record has no fingerprint")?,
+            record: Some(id),
+            linked: linked.map(|item| item.path.clone()).collect(),
+        })
+    }
+
+    fn discard(&self, record: &Record) {
+        let paths = record.files.iter().map(|item| item.path.as_path());
+        for path in paths.chain([record.unit.fingerprint_folder()]) {
+            // What stays is harmless without its hash file.
+            let _ = platform::remove(&self.workspace.build.join(path));
+        }
+    }
+}
+
+/// rustc replaces an `.rlib` or an `.rmeta` by renaming. Anything else may be written in place.
+fn linkable(record: &Record, item: &Item, time: SystemTime) -> Option<Digest> {
+    let is_library = matches!(item.path.extension(), Some("rlib" | "rmeta"));
+    let is_rustcs = record.hash_file.starts_with("lib-");
+    match item.content {
+        Content::File { blob, .. } if is_library && is_rustcs && time == *LONG_AGO => Some(blob),
+        _ => None,
+    }
+}
+
+/// Makes a unit dirty when one of its hard links has been written to through another name.
+pub(super) fn drop_damaged(
+    build: &Utf8Path,
+    ledger: &Ledger,
+    built: &mut BTreeMap<UnitName, Built>,
+) -> Result<()> {
+    let is_intact = |path: &Utf8PathBuf| {
+        platform::modified(&build.join(path)).is_ok_and(|time| time == *LONG_AGO)
+    };
+    let is_damaged = |unit: &UnitName, built: &mut Built| {
+        let known = ledger.known(unit, built);
+        known.is_some_and(|known| !known.linked.iter().all(is_intact))
+    };
+    for (unit, _) in built.extract_if(.., is_damaged) {
+        platform::remove(&build.join(unit.fingerprint_folder()))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,173 @@
+//! Restoring and saving for one workspace: the locks, the ledger and the order of the steps.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::choose::choose;
+use super::history::Witness;
+use super::layout::{self, Built, Locks, Profiles, UnitName};
+use super::ledger::Ledger;
+use super::plan;
+use super::record::Present;
+use super::restore::{Restorer, drop_damaged};
+use super::save::Saver;
+use super::workspace::Workspace;
+use crate::store::{Kind, Store};
+use crate::{Reporter, platform};
+
+pub(super) struct Session<'a> {
+    pub(super) store: &'a Store,
+    pub(super) workspace: &'a Workspace,
+    pub(super) reporter: &'a dyn Reporter,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Tally {
+    /// Units that were wanted and were not in the build folder.
+    pub(super) missing: usize,
+    pub(super) restored: usize,
+}
+
+impl Session<'_> {
+    /// The units that the workspace's command needs. `None` when Cargo rejects the command.
+    pub(super) fn plan(&self) -> Result<Option<Vec<UnitName>>> {
+        let build = &self.workspace.build;
+        if let Some(units) = Ledger::read(build).plan(plan::key(self.workspace)?) {
+            return Ok(Some(units.to_vec()));
+        }
+        let selection = self.workspace.invocation.selection();
+        let Some(units) = plan::probe(self.store, self.workspace, &selection, self.reporter)?
+        else {
+            return Ok(None);
+        };
+        if units.is_empty() {
+            let message = "this Cargo lays out its build folder in a way that the cache does not \
+                           know, so nothing is cached; a newer cargo-buckal may know it";
+            self.reporter.warning(message);
+        }
+        layout::create(build)?;
+        let _locks = Locks::wait_for(build, &profiles_of(&units), self.reporter)?;
+        let mut ledger = Ledger::read(build);
+        // The probe may have written the lockfile, which is part of the key.
+        ledger.note_plan(plan::key(self.workspace)?, units.clone());
+        ledger.write(build)?;
+        Ok(Some(units))
+    }
+
+    pub(super) fn restore(&self, wanted: &[UnitName]) -> Result<Tally> {
+        let Session {
+            store,
+            workspace,
+            reporter,
+        } = *self;
+        let build = &workspace.build;
+        let is_stored = |unit: &UnitName| !store.variants(Kind::Unit, unit.key()).is_empty();
+        if !build.exists() && !wanted.iter().any(is_stored) {
+            let missing = wanted.len();
+            return Ok(Tally {
+                missing,
+                restored: 0,
+            });
+        }
+        layout::create(build)?;
+        let profiles = profiles_of(wanted);
+        let _locks = Locks::wait_for(build, &profiles, reporter)?;
+        let mut ledger = Ledger::read(build);
+        let mut built = layout::built_units(build, &profiles);
+        drop_damaged(build, &ledger, &mut built)?;
+        let missing = wanted.iter().filter(|unit| !built.contains_key(unit));
+        let missing: Vec<_> = missing.collect();
+        if missing.is_empty() {
+            return Ok(Tally::default());
+        }
+
+        // Cargo overlooks an edit that has the very time of a unit, and clocks tick slowly.
+        let now = platform::time_in(build)? - Duration::from_micros(1);
+        let present = Present::new(workspace)?;
+        let _lease = store.lease()?;
+        // A missing unit can only join units whose records are known.
+        let unknown = |(unit, state): &(&UnitName, &Built)| ledger.known(unit, state).is_none();
+        let unknown: Vec<_> = built.iter().filter(unknown).map(|it| it.0).collect();
+        let mut saver = Saver::new(
+            store,
+            &present,
+            &built,
+            &mut ledger,
+            Witness::Nothing,
+            reporter,
+        );
+        for unit in unknown {
+            saver.save(unit)?;
+        }
+
+        let existing = built.iter();
+        let existing = existing.map(|(unit, state)| (unit.clone(), ledger.record(unit, state)));
+        let mut choice = choose(store, &present, &existing.collect(), &missing);
+        for (unit, reason) in &choice.misses {
+            reporter.detail("Missing", &format!("{unit}: {reason}"));
+        }
+        // Nothing is known of the profiles that are not locked.
+        choice
+            .records
+            .retain(|(_, it)| profiles.contains(it.unit.profile()));
+        let restorer = Restorer {
+            store,
+            workspace,
+            built: &built,
+            now,
+            reporter,
+        };
+        let restored = restorer.restore(&choice, &mut ledger);
+        ledger.write(build)?;
+        Ok(Tally {
+            missing: missing.len(),
+            restored: missing.iter().filter(|it| restored.contains(it)).count(),
+        })
+    }
+
+    /// Saves what the store lacks. Returns how many units that was, and all that it now has.
+    pub(super) fn save(&self, locks: &Locks, witness: Witness) -> Result<(usize, Vec<UnitName>)> {
+        let (store, build) = (self.store, &self.workspace.build);
+        let mut ledger = Ledger::read(build);
+        let mut built = layout::built_units(build, &locks.profiles);
+        drop_damaged(build, &ledger, &mut built)?;
+        let _lease = store.lease()?;
+        let is_pending = |(unit, state): &(&UnitName, &Built)| match ledger.known(unit, state) {
+            None => true,
+            Some(known) => match known.record {
+                Some(id) => !store.touch(Kind::Unit, unit.key(), id),
+                // Trying again after every command would slow the ones with nothing to do.
+                None => !matches!(witness, Witness::RanCargo(_)),
+            },
+        };
+        let pending: Vec<_> = built.iter().filter(is_pending).map(|it| it.0).collect();
+        let mut count = 0;
+        if !pending.is_empty() {
+            let present = Present::new(self.workspace)?;
+            let mut saver =
+                Saver::new(store, &present, &built, &mut ledger, witness, self.reporter);
+            let saved = pending
+                .into_iter()
+                .try_for_each(|it| saver.save(it).map(drop));
+            count = saver.count;
+            ledger.write(build)?;
+            saved?;
+        }
+        Ok((count, recorded(&ledger, built)))
+    }
+}
+
+fn recorded(ledger: &Ledger, built: BTreeMap<UnitName, Built>) -> Vec<UnitName> {
+    let has_record = |(unit, state): &(UnitName, Built)| ledger.record(unit, state).is_some();
+    built
+        .into_iter()
+        .filter(has_record)
+        .map(|it| it.0)
+        .collect()
+}
+
+pub(super) fn profiles_of(units: &[UnitName]) -> Profiles {
+    units.iter().map(|it| it.profile().to_owned()).collect()
+}

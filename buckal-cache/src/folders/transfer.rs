@@ -1,0 +1,100 @@
+//! Moving whole folders into the store and out. Nothing is linked: tools write anywhere in them.
+
+use std::time::SystemTime;
+
+use anyhow::{Context, Result, ensure};
+use camino::{Utf8Path, Utf8PathBuf};
+use rayon::prelude::*;
+
+use crate::files::{self, Item, names_in};
+use crate::platform;
+use crate::roots::Roots;
+use crate::store::Store;
+
+const STAGING: &str = ".buckal-restoring-";
+
+pub(super) fn capture(store: &Store, root: &Utf8Path, paths: &[Utf8PathBuf]) -> Result<Vec<Item>> {
+    let roots = Roots::new(&[("checkout", root)]);
+    let last_change = || {
+        let times = paths
+            .par_iter()
+            .map(|path| fs_err::symlink_metadata(root.join(path)).map(|it| platform::changed(&it)));
+        times.try_reduce(|| SystemTime::UNIX_EPOCH, |a, b| Ok(a.max(b)))
+    };
+    let before = last_change()?;
+    let items = paths.par_iter();
+    let items = items.map(|path| Item::capture(store, &roots, root, path, |_| {}));
+    let items = items.collect::<Result<_>>()?;
+    ensure!(last_change()? == before, "it changed while it was read");
+    Ok(items)
+}
+
+/// Builds the folders aside and then renames them, so that none is ever there in part.
+pub(super) fn restore(
+    store: &Store,
+    root: &Utf8Path,
+    items: Vec<Item>,
+    allowed: &[Utf8PathBuf],
+) -> Result<()> {
+    files::check_contained(&items)?;
+    let mut tops: Vec<_> = allowed.iter().collect();
+    tops.retain(|top| items.iter().any(|item| item.path == **top));
+    for Item { path, .. } in &items {
+        let is_allowed = tops.iter().any(|top| path.starts_with(top));
+        ensure!(is_allowed, "`{path}` has no place in this checkout");
+    }
+    for top in &tops {
+        check_inside(root, top)?;
+    }
+    remove_abandoned(root)?;
+    let staging = tempfile::Builder::new().prefix(STAGING).tempdir_in(root)?;
+    let aside = <&Utf8Path>::try_from(staging.path())?;
+    let lock = platform::open_lock(&aside.join("lock"))?;
+    lock.lock()?;
+    fs_err::write(aside.join(".gitignore"), "*\n")?;
+    let aside = aside.join("files");
+
+    let roots = Roots::new(&[("checkout", root)]);
+    let now = platform::time_in(root)?;
+    let place = |item: &Item| item.place(store, &roots, &aside.join(&item.path), now);
+    items.par_iter().try_for_each(place)?;
+    for item in &items {
+        item.seal(&aside.join(&item.path), now)?;
+    }
+    // The first folder is the sign that all are there.
+    for top in tops.into_iter().rev() {
+        let to = root.join(top);
+        ensure!(
+            to.symlink_metadata().is_err(),
+            "`{top}` has appeared meanwhile"
+        );
+        fs_err::create_dir_all(to.parent().unwrap_or(root))?;
+        fs_err::rename(aside.join(top), to)?;
+    }
+    Ok(())
+}
+
+/// Refuses a path that a symlink on its way leads out of the project.
+pub(super) fn check_inside(root: &Utf8Path, path: &Utf8Path) -> Result<()> {
+    let full = root.join(path);
+    let mut above = full.ancestors().skip(1);
+    let nearest = above.find(|it| it.symlink_metadata().is_ok());
+    let real = nearest.and_then(|it| it.canonicalize_utf8().ok());
+    let real = real.with_context(|| format!("`{path}` is behind a broken symlink"))?;
+    ensure!(
+        real.starts_with(root.canonicalize_utf8()?),
+        "`{path}` leaves the project through a symlink"
+    );
+    Ok(())
+}
+
+/// Removes what a killed restore left.
+fn remove_abandoned(root: &Utf8Path) -> Result<()> {
+    for name in names_in(root).iter().filter(|it| it.starts_with(STAGING)) {
+        let lock = fs_err::File::open(root.join(name).join("lock"));
+        if lock.is_ok_and(|lock| lock.file().try_lock().is_ok()) {
+            platform::remove(&root.join(name))?;
+        }
+    }
+    Ok(())
+}

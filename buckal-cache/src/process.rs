@@ -1,0 +1,83 @@
+//! Running other programs.
+
+use std::process::{Command, ExitStatus, Output, Stdio};
+
+use anyhow::{Context, Result, ensure};
+
+/// What a command prints, provided that it succeeds.
+pub(crate) fn output(command: &mut Command) -> Result<String> {
+    Ok(String::from_utf8_lossy(&succeed(command)?.stdout).into_owned())
+}
+
+/// Like [`output`], with stderr after stdout, and bytes that are not text escaped.
+pub(crate) fn all_output(command: &mut Command) -> Result<String> {
+    let Output { stdout, stderr, .. } = succeed(command)?;
+    Ok([stdout, stderr].concat().escape_ascii().to_string())
+}
+
+fn succeed(command: &mut Command) -> Result<Output> {
+    let program = command.get_program().display().to_string();
+    let output = command.stdin(Stdio::null()).output();
+    let output = output.with_context(|| format!("cannot run `{program}`"))?;
+    let complaint = String::from_utf8_lossy(&output.stderr);
+    ensure!(
+        output.status.success(),
+        "`{program}` failed ({}): {}",
+        output.status,
+        complaint.lines().next().unwrap_or("it gave no reason")
+    );
+    Ok(output)
+}
+
+/// A script for the platform's shell. It stops at the first command that fails.
+pub(crate) fn shell(script: &str) -> Command {
+    let (program, flag) = match cfg!(windows) {
+        true => ("cmd", "/C"),
+        false => ("sh", "-ec"),
+    };
+    let mut command = Command::new(program);
+    command.args([flag, script]);
+    command
+}
+
+/// Runs a command in this process's place: signals that would end this process end the command.
+#[cfg(unix)]
+pub(crate) fn run_in_front(command: &mut Command) -> std::io::Result<ExitStatus> {
+    use rustix::process::{Pid, Signal, getpgrp, kill_process};
+    use signal_hook::consts::{SIGCHLD, SIGINT, SIGTERM};
+    use std::sync::Arc;
+    use std::sync::atomic::{AtomicBool, Ordering};
+
+    let finished = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register_conditional_default(signal, finished.clone())?;
+    }
+    let mut signals = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGCHLD])?;
+    let status = command.spawn().and_then(|mut child| {
+        loop {
+            if let Some(status) = child.try_wait()? {
+                return Ok(status);
+            }
+            for signal in signals.wait() {
+                // A terminal sends Ctrl-C to the whole foreground group, so the child has it.
+                let from_terminal = || {
+                    let terminal = fs_err::File::open("/dev/tty").ok();
+                    terminal.and_then(|it| rustix::termios::tcgetpgrp(it).ok()) == Some(getpgrp())
+                };
+                let signal = match signal {
+                    SIGTERM => Signal::TERM,
+                    SIGINT if !from_terminal() => Signal::INT,
+                    _ => continue,
+                };
+                let _ = kill_process(Pid::from_child(&child), signal);
+            }
+        }
+    });
+    finished.store(true, Ordering::SeqCst);
+    status
+}
+
+#[cfg(not(unix))]
+pub(crate) fn run_in_front(command: &mut Command) -> std::io::Result<ExitStatus> {
+    command.status()
+}
