@@ -1,6 +1,6 @@
 //! Embeds every file under `cell/`.
 
-#![allow(clippy::disallowed_methods, clippy::print_stdout)]
+#![allow(clippy::print_stdout)]
 
 use std::path::Path;
 use std::{env, fs, io};

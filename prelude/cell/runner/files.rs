@@ -1,7 +1,5 @@
 //! Paths, and file operations whose errors name the path.
 
-#![allow(clippy::disallowed_methods)]
-
 use std::path::{Component, Path, PathBuf};
 use std::{fs, io};
 
