@@ -3,6 +3,7 @@
 use std::process::{Command, ExitStatus, Output, Stdio};
 
 use anyhow::{Context, Result, ensure};
+use camino::Utf8Path;
 
 /// What a command prints, provided that it succeeds.
 pub(crate) fn output(command: &mut Command) -> Result<String> {
@@ -27,6 +28,23 @@ fn succeed(command: &mut Command) -> Result<Output> {
         complaint.lines().next().unwrap_or("it gave no reason")
     );
     Ok(output)
+}
+
+/// Whether rustup chose this process's toolchain for another folder than this one.
+pub(crate) fn is_toolchain_for_elsewhere(folder: &Utf8Path) -> bool {
+    let source = std::env::var("RUSTUP_TOOLCHAIN_SOURCE").unwrap_or_default();
+    ["default", "path-override", "toolchain-file"].contains(&source.as_str())
+        && std::env::current_dir().is_ok_and(|current| current != folder)
+}
+
+/// Makes a command run in a folder, with the toolchain that a person would get there.
+pub(crate) fn enter(command: &mut Command, folder: &Utf8Path) {
+    command.current_dir(folder);
+    if is_toolchain_for_elsewhere(folder) {
+        for name in ["CARGO", "RUSTUP_TOOLCHAIN", "RUSTUP_TOOLCHAIN_SOURCE"] {
+            command.env_remove(name);
+        }
+    }
 }
 
 /// A script for the platform's shell. It stops at the first command that fails.

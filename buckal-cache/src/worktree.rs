@@ -60,7 +60,7 @@ impl Project<'_> {
             self.reporter
                 .announce("Running", &format!("{name}: {shown}"));
             let mut command = process::shell(script);
-            command.current_dir(self.root);
+            process::enter(&mut command, self.root);
             command.envs(sccache.iter().map(|path| ("RUSTC_WRAPPER", path)));
             let status = command.status();
             let status = status.with_context(|| format!("cannot start the `{name}` script"))?;

@@ -10,12 +10,14 @@ use super::dep_info::{self, Makefile};
 use super::fingerprint::{Fingerprint, Local};
 use super::host::Tools;
 use super::layout::{Built, UnitName};
-use super::record::{Legacy, Present, Record};
+use super::record::{Influence, Present, Record};
 use super::sources::{Input, package_name};
 use crate::files::{self, names_in};
 use crate::git;
 
 const FOREIGN: &str = "it was built in another folder";
+/// An optimizer may cut a shorter string into operands, where no search would find it.
+const SHORT_PATH: usize = 32;
 
 /// A unit in the build folder, with the records of its dependencies.
 pub(super) struct Subject<'a> {
@@ -39,7 +41,7 @@ pub(super) struct Description {
     pub(super) pin: Option<String>,
     /// Whether code that cannot be searched might hold this path.
     pub(super) may_hide_path: bool,
-    pub(super) legacy: Legacy,
+    pub(super) influence: Influence,
     /// Relative to the build folder.
     pub(super) outputs: Vec<Utf8PathBuf>,
     pub(super) sources: Vec<Utf8PathBuf>,
@@ -70,7 +72,7 @@ impl Subject<'_> {
         let workspace = self.present.workspace;
         let mut scripts = self.dependencies.iter();
         let script = scripts.find(|it| it.hash_file.starts_with("build-script-"));
-        let script = &script.context("its script is overridden")?.legacy;
+        let script = &script.context("its script is overridden")?.influence;
         let [printed, root_output] = self.unit.script_files();
         let out_dir = fs_err::read_to_string(workspace.build.join(root_output))?;
         ensure!(
@@ -101,8 +103,9 @@ impl Subject<'_> {
                         if workspace.roots.are_named_in(path.as_str()) {
                             description.pin_for("its script watches a file by that path");
                         }
-                        if !is_generated(path) {
-                            self.watch(&mut description, &package.join(path));
+                        let path = package.join(path);
+                        if !is_generated(&path) {
+                            self.watch(&mut description, &path);
                         }
                     }
                 }
@@ -166,45 +169,28 @@ impl Subject<'_> {
             self.watch(&mut description, source);
         }
 
-        let is_macro = extensions().any(|it| matches!(it, Some("so" | "dylib" | "dll")));
-        let names_checkout = |value: &&str| workspace.roots.are_named_in(value);
-        let mut values = makefile.variables.iter().flat_map(|it| it.1.as_deref());
-        let reads_a_path = values.any(|value| names_checkout(&value));
-        let may_run_in_build = is_local || is_macro || self.built.is_script();
-        let code = Code::read(if may_run_in_build || reads_a_path {
-            &sources
-        } else {
-            &[]
-        });
+        let code = Code::read(&sources);
         for (name, value) in &makefile.variables {
             description.declared.insert(name.clone());
-            if let Some(path) = value.as_deref().filter(names_checkout) {
+            if let Some(path) = value.as_ref().filter(|it| workspace.roots.are_named_in(it)) {
                 let included = sources.iter().any(|source| source.starts_with(path));
-                if !included || !is_generated(path.into()) {
+                if !included || !is_generated(path.as_str().into()) {
                     description.pin_for(&format!("it reads that path from `{name}`"));
                 }
                 description.may_hide_path |= !code.only_includes_from(name);
             }
         }
+        let mut generated = sources.iter().filter(|source| is_generated(source));
+        if generated.any(|it| fs_err::read(it).is_ok_and(|it| workspace.roots.are_named_in(it))) {
+            description.pin_for("it includes generated text that holds that path");
+        }
 
-        let legacy = &mut description.legacy;
-        if may_run_in_build {
-            legacy.reads = code.variables();
-            legacy.probes_cpu = code.probes_cpu();
-        }
-        for inherited in self.dependencies.iter().map(|it| &it.legacy) {
-            legacy.reads.extend(inherited.reads.clone());
-            legacy.probes_cpu |= inherited.probes_cpu;
-            if let Some(names) = inherited.macros_read.clone() {
-                legacy.macros_read.get_or_insert_default().extend(names);
-            }
-        }
-        let uses_macros = legacy.macros_read.is_some();
-        description.undeclared = legacy.macros_read.clone().unwrap_or_default();
-        if is_macro {
-            let names = legacy.reads.clone();
-            legacy.macros_read.get_or_insert_default().extend(names);
-        }
+        let is_dynamic = |it: &&Utf8PathBuf| matches!(it.extension(), Some("so" | "dylib" | "dll"));
+        let macro_library = makefile.outputs.iter().find(is_dynamic);
+        description.influence.reads = code.variables();
+        description.influence.probes_cpu =
+            (is_local || self.built.is_script()) && code.probes_cpu();
+        let uses_macros = self.inherit(&mut description, macro_library.map(|it| it.as_path()))?;
         // Clippy looks for its settings, and a linker for the scripts that flags name.
         let is_linted = description.declared.contains("CLIPPY_ARGS");
         let has_link_flags = is_linked && !self.fingerprint.rustflags.is_empty();
@@ -215,6 +201,37 @@ impl Subject<'_> {
         description.sources = sources;
         description.sources.push(working_folder.clone());
         Ok(description)
+    }
+
+    /// Takes in the influence of the dependencies, and returns whether any of them has macros.
+    fn inherit(
+        &self,
+        description: &mut Description,
+        macro_library: Option<&Utf8Path>,
+    ) -> Result<bool> {
+        let influence = &mut description.influence;
+        for inherited in self.dependencies.iter().map(|it| &it.influence) {
+            influence.reads.extend(inherited.reads.clone());
+            influence.probes_cpu |= inherited.probes_cpu;
+            influence.macros_know_path |= inherited.macros_know_path;
+            if let Some(names) = inherited.macros_read.clone() {
+                influence.macros_read.get_or_insert_default().extend(names);
+            }
+        }
+        let used = influence.macros_read.clone();
+        let may_get_path = influence.macros_know_path;
+        if let Some(library) = macro_library {
+            let names = influence.reads.clone();
+            influence.macros_read.get_or_insert_default().extend(names);
+            let found = memchr::memmem::find(&fs_err::read(library)?, b"CARGO_MANIFEST_DIR");
+            influence.macros_know_path |= found.is_some();
+        }
+        let is_local = !self.present.workspace.is_downloaded(&description.package);
+        if is_local && may_get_path && description.package.as_str().len() < SHORT_PATH {
+            description.pin_for("a macro may have put that path into its code");
+        }
+        description.undeclared = used.clone().unwrap_or_default();
+        Ok(used.is_some())
     }
 
     fn compiler_outputs(&self) -> Result<(Makefile, Vec<Utf8PathBuf>)> {
@@ -275,9 +292,9 @@ impl Subject<'_> {
             inputs: is_local.then_some(own_files).into_iter().collect(),
             pin: None,
             may_hide_path: false,
-            legacy: Legacy {
+            influence: Influence {
                 package: portable,
-                ..Legacy::default()
+                ..Influence::default()
             },
             outputs: Vec::new(),
             sources: Vec::new(),

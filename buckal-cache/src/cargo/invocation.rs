@@ -5,6 +5,8 @@ use std::process::Command;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
+use crate::process;
+
 const CACHED: [&str; 10] = [
     "build", "b", "check", "c", "test", "t", "run", "r", "clippy", "bench",
 ];
@@ -124,16 +126,18 @@ impl Invocation {
         spelled.collect()
     }
 
-    /// The Cargo that started this process, unless a `+toolchain` asks rustup for another.
+    /// The Cargo that started this process, unless rustup is to choose another.
     pub(super) fn cargo_program(&self) -> OsString {
-        let parent = std::env::var_os("CARGO").filter(|_| self.toolchain.is_none());
+        let is_other =
+            self.toolchain.is_some() || process::is_toolchain_for_elsewhere(&self.folder);
+        let parent = std::env::var_os("CARGO").filter(|_| !is_other);
         parent.unwrap_or_else(|| "cargo".into())
     }
 
     /// A program of the toolchain, with no arguments yet.
     pub(super) fn tool(&self, program: impl Into<OsString>) -> Command {
         let mut command = Command::new(program.into());
-        command.current_dir(&self.folder);
+        process::enter(&mut command, &self.folder);
         if let Some(toolchain) = &self.toolchain {
             command.env("RUSTUP_TOOLCHAIN", toolchain);
         }

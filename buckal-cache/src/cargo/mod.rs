@@ -44,6 +44,9 @@ pub struct CargoCommand {
     invocation: Invocation,
 }
 
+/// The units are `None` when Cargo gave no list of them.
+type Restored = (Store, Workspace, Option<Vec<UnitName>>);
+
 impl CargoCommand {
     pub fn new(folder: &Utf8Path, arguments: Vec<OsString>) -> CargoCommand {
         let invocation = Invocation::parse(folder, &arguments);
@@ -76,6 +79,16 @@ impl CargoCommand {
         let status = process::run_in_front(cargo.args(&self.arguments[skipped..]));
         let status = status.context("cannot run `cargo`")?;
         if let Some((store, workspace, units)) = restored {
+            let Some(units) = units else {
+                if status.success() {
+                    reporter.warning(&format!(
+                        "nothing was cached, because Cargo failed in a scratch folder; \
+                         check that `{}` has room and lets programs run",
+                        store.root()
+                    ));
+                }
+                return Ok(status);
+            };
             let session = Session {
                 store: &store,
                 workspace: &workspace,
@@ -110,10 +123,7 @@ impl CargoCommand {
         Ok(())
     }
 
-    fn restore_for_run(
-        &self,
-        reporter: &dyn Reporter,
-    ) -> Result<Option<(Store, Workspace, Vec<UnitName>)>> {
+    fn restore_for_run(&self, reporter: &dyn Reporter) -> Result<Option<Restored>> {
         // Cargo is about to report the same trouble, and better.
         let Ok(workspace) = Workspace::locate(&self.invocation) else {
             return Ok(None);
@@ -124,11 +134,10 @@ impl CargoCommand {
             workspace: &workspace,
             reporter,
         };
-        let Some(units) = session.plan()? else {
-            reporter.detail("Skipping", "the cache: Cargo gave no list of units");
-            return Ok(None);
-        };
-        report(session.restore(&units)?, "", reporter);
+        let units = session.plan()?;
+        if let Some(units) = &units {
+            report(session.restore(units)?, "", reporter);
+        }
         Ok(Some((store, workspace, units)))
     }
 }
@@ -193,7 +202,13 @@ impl CargoProject {
                 Err(reason) => reporter.detail("Skipping", &format!("`{main}`: {reason:#}")),
             }
         }
-        report(tally, place, reporter);
+        match tally.missing == 0 && !self.workspace.build.exists() {
+            true => reporter.status(
+                "Missing",
+                &format!("Cargo's units{place}: none is in the cache"),
+            ),
+            false => report(tally, place, reporter),
+        }
         Ok(())
     }
 

@@ -21,7 +21,7 @@ pub(super) struct Record {
     /// The records that it was built against. No others will do.
     pub(super) dependencies: BTreeMap<UnitName, Digest>,
     pub(super) conditions: Conditions,
-    pub(super) legacy: Legacy,
+    pub(super) influence: Influence,
     /// All but the hash file, relative to the build folder.
     pub(super) files: Vec<Item>,
 }
@@ -49,13 +49,15 @@ pub(super) struct Pin {
 
 /// What a unit's dependents must take into account.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
-pub(super) struct Legacy {
+pub(super) struct Influence {
     /// The package's folder, as a portable path.
     pub(super) package: String,
     /// Variables that its code may read when it runs.
     pub(super) reads: BTreeSet<String>,
     /// Variables that its macros, or those of its dependencies, may read. `None` with no macros.
     pub(super) macros_read: Option<BTreeSet<String>>,
+    /// Whether those macros ask for the folder of the package that uses them.
+    pub(super) macros_know_path: bool,
     /// Whether its code looks at the processor that it runs on.
     pub(super) probes_cpu: bool,
 }
@@ -130,7 +132,7 @@ impl Record {
         for locked in &conditions.locked {
             let is_locked = present.locked.contains(locked);
             ensure!(is_locked, "`Cargo.lock` does not have this version");
-            let package = workspace.roots.resolve(&self.legacy.package);
+            let package = workspace.roots.resolve(&self.influence.package);
             ensure!(!sources.is_edited(&package), "`{package}` has been edited");
         }
         for (input, digest) in &conditions.inputs {

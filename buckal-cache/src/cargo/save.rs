@@ -131,7 +131,7 @@ impl<'a> Saver<'a> {
             hash: built.hash.clone(),
             dependencies: dependencies.map(|(unit, (id, _))| (unit, id)).collect(),
             conditions,
-            legacy: description.legacy,
+            influence: description.influence,
             files,
         }))
     }

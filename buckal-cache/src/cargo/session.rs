@@ -65,6 +65,9 @@ impl Session<'_> {
         let build = &workspace.build;
         let is_stored = |unit: &UnitName| !store.variants(Kind::Unit, unit.key()).is_empty();
         if !build.exists() && !wanted.iter().any(is_stored) {
+            for unit in wanted {
+                reporter.detail("Missing", &format!("{unit}: it is not in the cache"));
+            }
             let missing = wanted.len();
             return Ok(Tally {
                 missing,

@@ -8,6 +8,7 @@ use buckal_cache::CargoCommand;
 
 use super::glue::{Terminal, current_folder, exit_code};
 use crate::error::Hint;
+use crate::shell;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -16,7 +17,15 @@ pub(crate) struct Arguments {
     arguments: Vec<OsString>,
 }
 
-pub(super) fn run(Arguments { arguments }: Arguments) -> Result<ExitCode> {
+pub(super) fn run(Arguments { mut arguments }: Arguments) -> Result<ExitCode> {
+    // In `cache cargo -q run` the flag is parsed as ours, and it is meant for Cargo too.
+    let options = shell::options();
+    let quiet = options.quiet.then(|| "--quiet".into());
+    let color = options.color.map(|when| format!("--color={when}").into());
+    let is_toolchain = |first: &OsString| first.as_encoded_bytes().starts_with(b"+");
+    let start = usize::from(arguments.first().is_some_and(is_toolchain));
+    arguments.splice(start..start, quiet.into_iter().chain(color));
+
     let command = CargoCommand::new(&current_folder()?, arguments);
     let status = command.run(&Terminal {
         quiet: command.is_quiet(),
