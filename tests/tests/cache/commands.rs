@@ -1,0 +1,271 @@
+//! `cache cargo`, `cache restore` and `cache save`.
+
+use std::process::Stdio;
+
+use crate::sandbox::{Sandbox, manifest, wait_until};
+
+#[test]
+fn each_command_profile_and_target_is_reused() {
+    let sandbox = Sandbox::new();
+    let a = sandbox.app_with(&[
+        (
+            "build.rs",
+            "fn main() { println!(\"cargo:rustc-env=FROM=script\"); }",
+        ),
+        ("src/lib.rs", "pub const VALUE: &str = env!(\"FROM\");"),
+    ]);
+    let rest = "[dependencies]\ndep = \"1\"\n[profile.tuned]\ninherits = \"release\"\nlto = true";
+    a.write(&[
+        ("Cargo.toml", &manifest("app", rest)),
+        ("examples/shown.rs", "fn main() {}"),
+    ]);
+    a.commit();
+    let version = a.cargo("-vV").stdout;
+    let host = version
+        .lines()
+        .find_map(|it| it.strip_prefix("host: "))
+        .unwrap();
+    let targeted = format!("run --target {host}");
+    let lines = [
+        "build",
+        "check",
+        "test",
+        "clippy -- -D warnings",
+        "run --profile tuned",
+        &targeted,
+    ];
+    let b = a.worktree("b");
+    for line in lines {
+        assert!(a.cached(line).built().contains(&"app") || line == "test");
+        let run = b.cached(line).builds(&[]);
+        assert!(!line.starts_with("run") || run.stdout == "script");
+    }
+}
+
+#[test]
+fn output_warnings_and_exit_codes_are_cargos() {
+    let sandbox = Sandbox::new();
+    let a = sandbox.app();
+    let main = r#"fn main() {
+        let unused = 1;
+        println!("{:?}", std::env::args().skip(1).collect::<Vec<_>>());
+        std::process::exit(42);
+    }"#;
+    a.write(&[("src/main.rs", main)]).commit();
+    a.buckal("cache cargo run").exits(42);
+    let b = a.worktree("b");
+    let run = b
+        .buckal("cache cargo run -- -v --help")
+        .exits(42)
+        .builds(&[]);
+    let run = run.prints(r#"["-v", "--help"]"#).says("unused variable");
+    assert_eq!(
+        run.stderr
+            .matches("Restored 2 of 2 units from the cache")
+            .count(),
+        1
+    );
+    a.worktree("c")
+        .buckal("cache cargo build -q")
+        .ok()
+        .never_says("Restored");
+
+    b.buckal("cache cargo -q build").ok().never_says("Finished");
+
+    b.buckal("cache cargo build --no-such-flag")
+        .exits(1)
+        .says("--no-such-flag");
+    assert!(
+        b.buckal("cache cargo tree")
+            .ok()
+            .stdout
+            .contains("dep v1.0.0")
+    );
+    sandbox
+        .tree("home")
+        .buckal("cache cargo build")
+        .exits(101)
+        .says("could not find");
+    b.buckal("cache restore publish")
+        .exits(2)
+        .says("are cached");
+}
+
+#[test]
+fn a_failed_build_still_saves_its_dependencies() {
+    let sandbox = Sandbox::new();
+    let a = sandbox.app();
+    a.write(&[("src/main.rs", "fn main() { broken }")]);
+    a.buckal("cache cargo build").exits(101).says("broken");
+    a.worktree("b").cached("run").prints("one").builds(&["app"]);
+    a.git("checkout .");
+    a.cached("run")
+        .prints("one")
+        .builds(&[])
+        .never_says("broken");
+}
+
+#[test]
+fn a_signal_reaches_the_program_and_the_build_is_saved() {
+    let sandbox = Sandbox::new();
+    let a = sandbox.app();
+    let main = r#"fn main() {
+        std::fs::write("../started", "").unwrap();
+        std::thread::sleep(std::time::Duration::from_secs(60));
+    }"#;
+    a.write(&[("src/main.rs", main)]).commit();
+    let mut command = a.buckal_command("cache cargo run");
+    let mut child = command.stderr(Stdio::null()).spawn().unwrap();
+    wait_until(|| a.has("../started"));
+    a.run("sh", &["-c", &format!("kill {}", child.id())]).ok();
+    assert_eq!(child.wait().unwrap().code(), Some(128 + 15));
+    a.worktree("b").cached("build").builds(&[]);
+}
+
+#[test]
+fn the_halves_serve_a_fresh_clone_that_has_downloaded_nothing() {
+    let sandbox = Sandbox::new();
+    let a = sandbox.app();
+    a.buckal("cache restore").ok();
+    a.cargo("build --release").ok();
+    a.buckal("cache save").ok().says("Saved 2 new units");
+    a.buckal("cache save").ok().says("Saved 0 new units");
+
+    a.git("clone -q . ../clone");
+    sandbox.tree("home").remove(".cargo");
+    let clone = a.sibling("clone");
+    clone.buckal("cache restore").ok();
+    clone.cargo("run --release").prints("one").builds(&[]);
+    let b = a.worktree("b");
+    b.buckal("cache restore build --release")
+        .ok()
+        .says("2 of 2");
+    b.cargo("run --release").prints("one").builds(&[]);
+}
+
+#[test]
+fn a_build_of_unknown_history_gives_its_dependencies_only() {
+    let sandbox = Sandbox::new();
+    let a = sandbox.app();
+    a.cargo("build").ok();
+    a.buckal("-v cache save")
+        .ok()
+        .says("did not see it being built");
+    a.worktree("b").cached("run").prints("one").builds(&["app"]);
+}
+
+#[test]
+fn a_changed_lockfile_keeps_every_unit_that_is_still_valid() {
+    let sandbox = Sandbox::new();
+    sandbox.publish(
+        "two",
+        "1.0.0",
+        &[("src/lib.rs", "pub const VALUE: u8 = 1;")],
+    );
+    let a = sandbox.app();
+    let rest = "[dependencies]\ndep = \"1\"\ntwo = \"1\"\nown.path = \"own\"\n[workspace]";
+    a.write(&[
+        ("Cargo.toml", &manifest("app", rest)),
+        ("src/main.rs", "fn main() { println!(\"{}\", two::VALUE); }"),
+        ("own/Cargo.toml", &manifest("own", "")),
+        ("own/src/lib.rs", ""),
+    ]);
+    a.cached("run").prints("1");
+    a.commit();
+    sandbox.publish(
+        "two",
+        "1.0.1",
+        &[("src/lib.rs", "pub const VALUE: u8 = 2;")],
+    );
+    let b = a.worktree("b");
+    b.cargo("update two").ok();
+    b.buckal("cache restore").ok();
+    b.cargo("run").prints("2").builds(&["app", "two"]);
+}
+
+#[test]
+fn another_workspace_finds_the_dependencies_of_the_first() {
+    let sandbox = Sandbox::new();
+    sandbox.app().cached("build");
+    let other = sandbox.tree("other");
+    other.write(&[
+        (
+            "Cargo.toml",
+            &manifest("other", "[dependencies]\ndep = \"1\""),
+        ),
+        ("src/main.rs", crate::sandbox::PRINT_DEP),
+    ]);
+    other.cached("run").prints("one").builds(&["other"]);
+}
+
+#[test]
+fn build_folders_may_be_anywhere() {
+    let sandbox = Sandbox::new();
+    let a = sandbox.app();
+    let apart = a.with("CARGO_BUILD_BUILD_DIR", "{workspace-root}/scratch");
+    apart.cached("run").prints("one");
+    let b = a.worktree("b");
+    let outside = sandbox.tree("");
+    let line = "run --manifest-path b/Cargo.toml --target-dir elsewhere";
+    outside.cached(line).prints("one").builds(&[]);
+    assert!(!b.has("target"));
+
+    // Another checkout could have built what lies in a folder outside this one.
+    b.write(&[("src/main.rs", "fn main() {}")]);
+    outside
+        .cached(line)
+        .says("other checkouts may share the build folder");
+}
+
+#[test]
+fn the_layout_with_a_folder_for_each_unit_works_too() {
+    let sandbox = Sandbox::new();
+    let a = sandbox.app_with(&[
+        (
+            "build.rs",
+            "fn main() { println!(\"cargo:rustc-env=FROM=script\"); }",
+        ),
+        ("src/lib.rs", "pub const VALUE: &str = env!(\"FROM\");"),
+    ]);
+    let a = a.with("RUSTC_BOOTSTRAP", "1");
+    let line = "run -Zbuild-dir-new-layout";
+    a.cached(line).prints("script");
+    assert!(a.has("target/debug/build/dep"));
+    a.worktree("b").cached(line).prints("script").builds(&[]);
+}
+
+#[test]
+fn an_unknown_layout_is_said_once_and_cargo_still_runs() {
+    let sandbox = Sandbox::new();
+    let a = sandbox.app();
+    // A Cargo that keeps its units somewhere else.
+    let real = env!("CARGO");
+    let script = format!(
+        "case \"$*\" in *--target-dir*) echo '   Compiling app' >&2; exit 101;; esac; exec {real} \"$@\""
+    );
+    sandbox.install("cargo", &script);
+    a.cached("run").prints("one").says("does not know");
+    a.cached("run").prints("one").never_says("warning");
+    assert!(sandbox.blobs().is_empty());
+}
+
+#[test]
+fn a_dynamic_library_is_reused() {
+    let sandbox = Sandbox::new();
+    let package = manifest("plug-in", "[lib]\ncrate-type = [\"cdylib\", \"rlib\"]");
+    let a = sandbox.repository(&[
+        ("Cargo.toml", &package),
+        ("src/lib.rs", "pub const VALUE: u8 = 3;"),
+        (
+            "src/main.rs",
+            "fn main() { println!(\"{}\", plug_in::VALUE); }",
+        ),
+    ]);
+    a.cached("run");
+    let b = a.worktree("b");
+    b.cached("run").prints("3").builds(&[]);
+    assert!(b.has(&format!(
+        "target/debug/libplug_in{}",
+        std::env::consts::DLL_SUFFIX
+    )));
+}

@@ -1,0 +1,14 @@
+//! `cargo buckal cache` and `cargo buckal worktree`, with real Cargo and Git and no network.
+
+#![cfg(unix)]
+
+mod commands;
+mod folders;
+mod hidden_inputs;
+mod property;
+mod safety;
+mod sandbox;
+mod scripts;
+mod upkeep;
+mod verdicts;
+mod worktrees;

@@ -1,0 +1,118 @@
+//! `worktree add` and `worktree prepare`.
+
+use crate::sandbox::{PRINT_DEP, Sandbox, manifest};
+
+#[test]
+fn add_restores_runs_init_saves_and_runs_setup() {
+    let sandbox = Sandbox::new();
+    let a = sandbox.app();
+    let settings = "[worktree]\nsccache = false\ninit = \"cargo build\"\n\
+                    setup = \"target/debug/app >> ../log\"";
+    a.write(&[("buckal.toml", settings)]).commit();
+    for line in ["cache restore", "cache save", "cache cargo tree"] {
+        a.buckal(line).ok().never_says("init");
+    }
+    assert!(!a.has("../log"));
+
+    let first = a
+        .buckal("worktree add -b topic ../b")
+        .ok()
+        .builds(&["app", "dep"]);
+    first
+        .says("Running init: cargo build")
+        .says("Saved 2 new units");
+    assert_eq!(a.sibling("b").git("branch --show-current").stdout, "topic");
+    a.buckal("worktree add --detach ../c topic")
+        .ok()
+        .builds(&[]);
+    a.worktree("d");
+    a.buckal("-q worktree prepare ../d")
+        .ok()
+        .builds(&[])
+        .says("setup: target/debug/app");
+    assert_eq!(a.read("../log"), "one\none\none\n");
+}
+
+#[test]
+fn failures_are_passed_on_and_the_tree_is_kept() {
+    let sandbox = Sandbox::new();
+    let settings = "[worktree]\ninit = \"\"\"\nfalse\ntouch late\n\"\"\"\nsetup = \"touch set-up\"";
+    let a = sandbox.repository(&[("buckal.toml", settings)]);
+    a.buckal("worktree add ../b no-such-commit")
+        .exits(128)
+        .says("no-such-commit");
+    let run = a.buckal("worktree add ../b").exits(2);
+    run.says("the `init` script failed")
+        .says("worktree prepare");
+    let b = a.sibling("b");
+    assert!(b.has("buckal.toml") && !b.has("late") && !b.has("set-up"));
+    a.buckal("worktree prepare ../nowhere")
+        .exits(2)
+        .says("no folder at");
+}
+
+#[test]
+fn a_workspace_in_a_subfolder_is_seeded_unless_a_build_holds_the_lock() {
+    let sandbox = Sandbox::new();
+    sandbox.publish(
+        "dep",
+        "1.0.0",
+        &[("src/lib.rs", "pub const VALUE: u8 = 1;")],
+    );
+    let server = sandbox.tree("a/server");
+    let package = manifest("app", "[dependencies]\ndep = \"1\"");
+    server.write(&[("Cargo.toml", &package), ("src/main.rs", PRINT_DEP)]);
+    server.cargo("build").ok();
+    let broken = [
+        ("vendor/x/Cargo.toml", "not TOML"),
+        ("vendor/x/Cargo.lock", ""),
+    ];
+    let a = sandbox.repository(&broken);
+
+    let lock = fs_err::File::open(server.path.join("target/debug/.cargo-lock")).unwrap();
+    lock.lock().unwrap();
+    a.buckal("-v worktree add ../b")
+        .ok()
+        .says("a build is running there");
+    assert!(!a.has("../b/server/target"));
+    lock.unlock().unwrap();
+    let run = a.buckal("worktree add ../c").ok().says("Seeding 1 unit");
+    run.says("for `server`").never_says("warning");
+    sandbox
+        .tree("c/server")
+        .cargo("run")
+        .prints("1")
+        .builds(&["app"]);
+}
+
+#[test]
+fn scripts_get_sccache_unless_it_is_off_or_a_wrapper_is_set() {
+    let sandbox = Sandbox::new();
+    sandbox.install("sccache", "exec \"$@\"");
+    let settings = "[worktree]\ninit = 'echo \"<$RUSTC_WRAPPER>\"'\n";
+    let a = sandbox.repository(&[("buckal.toml", settings)]);
+    a.buckal("worktree prepare")
+        .prints(&format!("<{}/bin/sccache>", sandbox.root));
+    a.with("RUSTC_WRAPPER", "own")
+        .buckal("worktree prepare")
+        .prints("<own>");
+    a.write(&[(".cargo/config.toml", "build.rustc-wrapper = \"own\"")]);
+    a.buckal("worktree prepare").prints("<>");
+    a.remove(".cargo");
+    a.write(&[("buckal.toml", &format!("{settings}sccache = false"))]);
+    a.buckal("worktree prepare").prints("<>");
+}
+
+#[test]
+fn rustup_chooses_again_for_the_new_tree_unless_the_user_chose() {
+    let sandbox = Sandbox::new();
+    let settings = "[worktree]\ninit = 'echo \"<$RUSTUP_TOOLCHAIN>\"'\n";
+    let a = sandbox.repository(&[("buckal.toml", settings)]);
+    a.worktree("b");
+    for (source, printed) in [("toolchain-file", "<>"), ("cli", "<old>")] {
+        let a = a
+            .with("RUSTUP_TOOLCHAIN", "old")
+            .with("RUSTUP_TOOLCHAIN_SOURCE", source);
+        a.buckal("worktree prepare ../b").prints(printed);
+    }
+}
