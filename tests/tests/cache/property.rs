@@ -42,6 +42,10 @@ fn every_program_is_that_of_a_clean_build() {
 }
 
 /// Returns how often a build from nothing had to compile only part of the workspace.
+#[expect(
+    clippy::print_stdout,
+    reason = "a failure shows the steps that led to it"
+)]
 fn work_at_random(seed: u64) -> usize {
     let mut random = Rng::with_seed(seed);
     let sandbox = Sandbox::new();
