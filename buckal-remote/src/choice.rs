@@ -1,0 +1,218 @@
+//! Which cache a checkout has chosen, kept as a buckconfig file that is all ours.
+//!
+//! It is not `.buckconfig.local`: Buck2 copies that file and all that it includes into its logs,
+//! where others could read the token.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+use anyhow::{Context, Result, bail, ensure};
+use buckal_cache::store::Digest;
+use camino::{Utf8Path, Utf8PathBuf};
+
+use crate::{Daemon, Endpoint, Service, files};
+
+const HEADING: &str =
+    "# Written by `cargo buckal cache enable`, for this checkout only. Do not edit or commit.\n";
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Choice {
+    /// This machine's store, through its server.
+    Local,
+    Remote(Box<Service>),
+}
+
+/// The file that holds the choice.
+pub struct ChoiceFile {
+    root: Utf8PathBuf,
+}
+
+impl ChoiceFile {
+    /// Its path below the project's root.
+    pub const NAME: &str = ".buckconfig.d/buckal-cache";
+
+    /// The file of the Buck2 project around a folder, or else that of `fallback`.
+    pub fn around(folder: &Utf8Path, fallback: impl FnOnce() -> Utf8PathBuf) -> ChoiceFile {
+        let mut root = None;
+        for folder in folder.ancestors() {
+            if folder.join(".buckconfig").is_file() {
+                root = Some(folder.to_owned());
+            }
+            // A worktree may lie inside another checkout, whose choice is not its own.
+            if folder.join(".buckroot").exists() || folder.join(".git").exists() {
+                break;
+            }
+        }
+        ChoiceFile::in_project(root.unwrap_or_else(fallback))
+    }
+
+    pub fn in_project(root: Utf8PathBuf) -> ChoiceFile {
+        ChoiceFile { root }
+    }
+
+    pub fn root(&self) -> &Utf8Path {
+        &self.root
+    }
+
+    pub fn path(&self) -> Utf8PathBuf {
+        self.root.join(ChoiceFile::NAME)
+    }
+
+    pub fn read(&self) -> Result<Option<Choice>> {
+        let parsed = self.text()?.map(|text| parse(&text)).transpose();
+        parsed.with_context(|| format!("cannot understand `{}`", self.path()))
+    }
+
+    pub fn write_local(&self, daemon: &Daemon, endpoint: &Endpoint) -> Result<()> {
+        let include = files::include(&daemon.buckconfig());
+        ensure!(
+            !include.contains(['=', '\n']),
+            "Buck2 cannot include `{}`: set `BUCKAL_CACHE_DIR` to a path without `=`",
+            daemon.buckconfig()
+        );
+        let ours = section("buckal_cache", [("server", Some(endpoint.id()))])?;
+        let client = [
+            ("address", Some(format!("127.0.0.1:{}", endpoint.port))),
+            ("tls", Some("false".into())),
+            // Asking first would turn a lost server into 45 seconds of retries.
+            ("capabilities", Some("false".into())),
+        ];
+        self.write(ours + &section("buck2_re_client", client)? + &include + "\n")
+    }
+
+    pub fn write_remote(&self, service: &Service) -> Result<()> {
+        let flag = |is_set: bool| is_set.then(|| "true".to_owned());
+        let list = |items: Vec<String>| (!items.is_empty()).then(|| items.join(", "));
+        let path = |path: &Option<Utf8PathBuf>| path.as_ref().map(ToString::to_string);
+        let address = &service.address;
+        let headers = service.headers.iter().map(ToString::to_string).collect();
+        let ours = [
+            ("remote", Some(address.to_string())),
+            ("read_only", flag(service.read_only)),
+            ("execute", flag(service.execute)),
+            ("properties", list(service.properties.clone())),
+        ];
+        let client = [
+            (
+                "address",
+                Some(format!("{}:{}", address.host, address.port)),
+            ),
+            ("tls", Some(address.tls.to_string())),
+            ("instance_name", service.instance.clone()),
+            ("http_headers", list(headers)),
+            ("tls_ca_certs", path(&service.ca_certs)),
+            ("tls_client_cert", path(&service.client_cert)),
+        ];
+        self.write(section("buckal_cache", ours)? + &section("buck2_re_client", client)?)
+    }
+
+    /// Returns whether there was a file.
+    pub fn remove(&self) -> Result<bool> {
+        let existed = self.text()?.is_some();
+        files::remove(&self.path())?;
+        // This fails, as it should, when the user keeps files there too.
+        let _ = fs_err::remove_dir(self.path().with_file_name(""));
+        Ok(existed)
+    }
+
+    /// Fails if one of the user's files, which Buck2 reads later, would undo the choice.
+    pub fn check_unrivalled(&self) -> Result<()> {
+        for name in [".buckconfig", ".buckconfig.local"] {
+            let path = self.root.join(name);
+            let text = files::read_if_present(&path)?.unwrap_or_default();
+            for (section, key) in values(&text).into_keys() {
+                let redirects = key.ends_with("address")
+                    || matches!(key, "tls" | "http_headers" | "instance_name");
+                if section == "buck2_re_client" && redirects || key == "daemon_buster" {
+                    bail!("`{path}` sets `{section}.{key}`, which the cache needs to set");
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn text(&self) -> Result<Option<String>> {
+        let text = files::read_if_present(&self.path())?;
+        ensure!(
+            text.as_ref()
+                .is_none_or(|it| it.starts_with(HEADING.trim_end())),
+            "`{}` was not written by cargo-buckal: move it away",
+            self.path()
+        );
+        Ok(text)
+    }
+
+    fn write(&self, settings: String) -> Result<()> {
+        let buck2 = [
+            // Buck2 reads the client's settings once. A new value here restarts its daemon.
+            (
+                "daemon_buster",
+                Some(Digest::of(&settings).hex()[..16].to_owned()),
+            ),
+            // The stock rule for libraries leaves the matter to this setting.
+            ("default_allow_cache_upload", Some("true".into())),
+            // A daemon that counts on a blob which gc has taken starts again by itself.
+            ("restarter", Some("true".into())),
+        ];
+        let text = format!("{HEADING}{}{settings}", section("buck2", buck2)?);
+        if self.text()?.as_ref() != Some(&text) {
+            fs_err::create_dir_all(self.path().with_file_name(""))?;
+            files::write_private(&self.path(), &text)?;
+        }
+        Ok(())
+    }
+}
+
+fn section<const N: usize>(name: &str, values: [(&str, Option<String>); N]) -> Result<String> {
+    let mut text = format!("[{name}]\n");
+    for (key, value) in values {
+        let Some(value) = value else { continue };
+        ensure!(
+            !value.contains(['\n', '\r']) && !value.contains("$(") && !value.ends_with('\\'),
+            "Buck2's settings cannot hold the value given for `{key}`"
+        );
+        writeln!(text, "  {key} = {value}")?;
+    }
+    Ok(text)
+}
+
+/// By section and key.
+fn values(text: &str) -> BTreeMap<(&str, &str), &str> {
+    let mut values = BTreeMap::new();
+    let mut section = "";
+    let lines = text.lines().map(str::trim);
+    for line in lines.filter(|line| !line.starts_with(['#', ';'])) {
+        if let Some(rest) = line.strip_prefix('[') {
+            section = rest.split(']').next().unwrap_or(rest);
+        } else if let Some((key, value)) = line.split_once('=') {
+            values.insert((section, key.trim()), value.trim());
+        }
+    }
+    values
+}
+
+fn parse(text: &str) -> Result<Choice> {
+    let values = values(text);
+    let ours = |key| values.get(&("buckal_cache", key)).copied();
+    let client = |key| values.get(&("buck2_re_client", key)).copied();
+    let Some(address) = ours("remote") else {
+        ensure!(ours("server").is_some(), "it names no cache");
+        return Ok(Choice::Local);
+    };
+    let headers = list(client("http_headers")).map(str::parse);
+    Ok(Choice::Remote(Box::new(Service {
+        address: address.parse()?,
+        instance: client("instance_name").map(Into::into),
+        headers: headers.collect::<Result<_>>()?,
+        ca_certs: client("tls_ca_certs").map(Into::into),
+        client_cert: client("tls_client_cert").map(Into::into),
+        read_only: ours("read_only") == Some("true"),
+        execute: ours("execute") == Some("true"),
+        properties: list(ours("properties")).map(Into::into).collect(),
+    })))
+}
+
+fn list(value: Option<&str>) -> impl Iterator<Item = &str> {
+    let items = value.into_iter().flat_map(|value| value.split(','));
+    items.map(str::trim)
+}

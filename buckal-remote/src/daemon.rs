@@ -1,0 +1,253 @@
+//! The user's one server: starting it, finding it, and telling Buck2 whether it runs.
+//!
+//! Buck2 fails a build whose cache it cannot reach. So the cache is on only while Buck2 can read
+//! a file that goes away with the server: on Linux through `/proc`, which no crash can outlive.
+
+use std::fs::TryLockError;
+use std::io::ErrorKind;
+use std::net::{Ipv4Addr, TcpListener};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use buckal_cache::store::{Digest, Limits, Store};
+use camino::{Utf8Path, Utf8PathBuf};
+use serde::{Deserialize, Serialize};
+
+use crate::{files, server};
+
+const PATIENCE: Duration = Duration::from_secs(20);
+/// How often the server looks whether it has been told to stop.
+const PULSE: Duration = Duration::from_millis(500);
+
+/// Buck2 reads these when its daemon starts, so a new server keeps them where it can.
+#[derive(Deserialize, Serialize)]
+pub struct Endpoint {
+    pub port: u16,
+    pub token: String,
+}
+
+impl Endpoint {
+    /// Tells this endpoint from an earlier one, and gives nothing away.
+    pub(crate) fn id(&self) -> String {
+        Digest::of_parts([&self.port.to_string(), &self.token]).hex()[..16].to_owned()
+    }
+}
+
+/// The server of one cache folder, running or not.
+pub struct Daemon {
+    cache: Utf8PathBuf,
+    folder: Utf8PathBuf,
+}
+
+impl Daemon {
+    pub fn of(cache_folder: &Utf8Path) -> Daemon {
+        Daemon {
+            cache: cache_folder.to_owned(),
+            folder: cache_folder.join("server-v1"),
+        }
+    }
+
+    /// Where the server listens, if it runs.
+    pub fn running(&self) -> Option<Endpoint> {
+        let is_ready = self.is_locked() && self.announcement().exists();
+        is_ready.then(|| self.last_endpoint())?
+    }
+
+    /// Serves until a signal or [`Daemon::stop`]. `ready` is called once clients can connect.
+    pub fn run(&self, limits: Limits, ready: impl FnOnce(&Endpoint)) -> Result<()> {
+        let store = Store::open_in(&self.cache)?;
+        files::create_private_folder(&self.folder)?;
+        let _lock = self.take_lock()?;
+        files::remove(&self.announcement())?;
+        let (listener, endpoint) = self.listen()?;
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(2)
+            .enable_all()
+            .build()?;
+        let served = runtime.block_on(async {
+            let signal = signalled()?;
+            self.announce(&endpoint)?;
+            ready(&endpoint);
+            tokio::select! {
+                failure = server::serve(listener, &endpoint.token, store, limits) => failure,
+                () = signal => Ok(()),
+                () = self.dismissed() => Ok(()),
+            }
+        });
+        runtime.shutdown_timeout(PULSE);
+        served.and(files::remove(&self.announcement()))
+    }
+
+    /// Finds the server, or else starts `command`, which must call [`Daemon::run`].
+    pub fn start(&self, mut command: Command) -> Result<Endpoint> {
+        if let Some(endpoint) = self.running() {
+            return Ok(endpoint);
+        }
+        files::create_private_folder(&self.folder)?;
+        // Those who come together start one server between them.
+        let turn = files::open_lock(&self.folder.join("start.lock"))?;
+        turn.lock()?;
+        if let Some(endpoint) = self.running() {
+            return Ok(endpoint);
+        }
+        if !self.is_locked() {
+            files::remove(&self.announcement())?;
+        }
+        let log = self.folder.join("log");
+        detach(&mut command)
+            .env("BUCKAL_CACHE_DIR", &self.cache)
+            .current_dir(&self.folder)
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(fs_err::File::create(&log)?.into_file());
+        let mut child = command.spawn().context("cannot start the cache server")?;
+        let started = wait_for(|| match (self.running(), child.try_wait()) {
+            (None, Ok(None)) => None,
+            (endpoint, _) => Some(endpoint),
+        });
+        started.flatten().with_context(|| {
+            let said = fs_err::read_to_string(&log).unwrap_or_default();
+            format!("the cache server did not start\n{}", said.trim_end())
+        })
+    }
+
+    /// Returns whether there was a server to stop.
+    pub fn stop(&self) -> Result<bool> {
+        let was_running = self.is_locked();
+        files::remove(&self.announcement())?;
+        let stopped = wait_for(|| (!self.is_locked()).then_some(was_running));
+        stopped.context("the cache server does not stop")
+    }
+
+    /// What a checkout includes. Only this user can read it, since it has the token.
+    pub(crate) fn buckconfig(&self) -> Utf8PathBuf {
+        self.folder.join("client.buckconfig")
+    }
+
+    fn announcement(&self) -> Utf8PathBuf {
+        self.folder.join("running.buckconfig")
+    }
+
+    fn last_endpoint(&self) -> Option<Endpoint> {
+        let text = fs_err::read(self.folder.join("endpoint.json")).ok()?;
+        serde_json::from_slice(&text).ok()
+    }
+
+    fn is_locked(&self) -> bool {
+        let lock = fs_err::File::open(self.folder.join("lock"));
+        lock.is_ok_and(|it| matches!(it.file().try_lock_shared(), Err(TryLockError::WouldBlock)))
+    }
+
+    fn take_lock(&self) -> Result<fs_err::File> {
+        let lock = files::open_lock(&self.folder.join("lock"))?;
+        // Whoever asks whether a server runs holds the lock for a moment.
+        for _ in 0..50 {
+            match lock.file().try_lock() {
+                Ok(()) => return Ok(lock),
+                Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(10)),
+                Err(TryLockError::Error(error)) => {
+                    return Err(error).context(format!("cannot lock `{}`", lock.path().display()));
+                }
+            }
+        }
+        bail!("a server for `{}` is running already", self.cache)
+    }
+
+    fn listen(&self) -> Result<(TcpListener, Endpoint)> {
+        let bind = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port));
+        if let Some(last) = self.last_endpoint() {
+            match bind(last.port) {
+                Ok(listener) => return Ok((listener, last)),
+                Err(error) if error.kind() == ErrorKind::AddrInUse => {}
+                Err(error) => return Err(error).context("cannot listen on loopback"),
+            }
+        }
+        // Whatever has taken the port may have been shown the old token.
+        let listener = bind(0).context("cannot listen on loopback")?;
+        let endpoint = Endpoint {
+            port: listener.local_addr()?.port(),
+            token: uuid::Uuid::new_v4().simple().to_string(),
+        };
+        let text = serde_json::to_string(&endpoint)?;
+        files::write_private(&self.folder.join("endpoint.json"), &text)?;
+        Ok((listener, endpoint))
+    }
+
+    fn announce(&self, endpoint: &Endpoint) -> Result<()> {
+        std::env::set_current_dir(&self.folder)?;
+        let client = format!(
+            "[buck2_re_client]\n  http_headers = authorization: Bearer {}\n{}\n",
+            endpoint.token,
+            files::include(&self.announcement())
+        );
+        files::write_private(&self.buckconfig(), &client)?;
+        let mut text = format!("[buckal_cache]\n  running_server = {}\n", endpoint.id());
+        if let Some(folder) = working_folder_while_alive() {
+            files::write_private(&self.folder.join("alive.buckconfig"), &text)?;
+            text = files::include(&folder.join("alive.buckconfig")) + "\n";
+        }
+        files::write_private(&self.announcement(), &text)
+    }
+
+    /// This also ends a server whose cache folder has been deleted.
+    async fn dismissed(&self) {
+        while Utf8Path::new("running.buckconfig").exists() {
+            tokio::time::sleep(PULSE).await;
+        }
+    }
+}
+
+/// A name for the working folder that ends with this process. It goes through a thread, because
+/// Buck2 fails on a path that it may not read, and a process's number alone is soon used again.
+fn working_folder_while_alive() -> Option<Utf8PathBuf> {
+    let (sender, receiver) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        let _ = sender.send(Utf8Path::new("/proc/thread-self").read_link_utf8());
+        loop {
+            std::thread::park();
+        }
+    });
+    let thread = receiver.recv().ok()?.ok()?;
+    let folder = Utf8Path::new("/proc").join(thread).join("cwd");
+    folder.is_dir().then_some(folder)
+}
+
+fn wait_for<T>(mut look: impl FnMut() -> Option<T>) -> Option<T> {
+    let start = Instant::now();
+    loop {
+        match look() {
+            None if start.elapsed() < PATIENCE => std::thread::sleep(Duration::from_millis(3)),
+            outcome => return outcome,
+        }
+    }
+}
+
+#[cfg(unix)]
+fn signalled() -> Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn signalled() -> Result<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}
+
+/// Keeps the terminal's Ctrl-C and hang-up from reaching the server.
+fn detach(command: &mut Command) -> &mut Command {
+    #[cfg(unix)]
+    return std::os::unix::process::CommandExt::process_group(command, 0);
+    #[cfg(windows)]
+    {
+        const DETACHED_PROCESS: u32 = 0x8;
+        std::os::windows::process::CommandExt::creation_flags(command, DETACHED_PROCESS)
+    }
+}

@@ -1,0 +1,6 @@
+//! The server as any client of the Remote Execution API sees it.
+
+mod actions;
+mod content;
+mod harness;
+mod streams;
