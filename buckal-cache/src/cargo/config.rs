@@ -102,6 +102,20 @@ impl Config {
         chosen.filter(|path| !path.as_str().is_empty())
     }
 
+    /// Whether anything but the default decides where Cargo builds.
+    pub(super) fn moves_build_folder(&self) -> bool {
+        let variables = [
+            "CARGO_TARGET_DIR",
+            "CARGO_BUILD_TARGET_DIR",
+            "CARGO_BUILD_BUILD_DIR",
+        ];
+        let mut tables = self.layers.iter().filter_map(|(_, it)| it.get("build"));
+        variables
+            .iter()
+            .any(|name| std::env::var_os(name).is_some())
+            || tables.any(|build| build.get("target-dir").or(build.get("build-dir")).is_some())
+    }
+
     /// The linkers that are configured, for any target.
     pub(super) fn linkers(&self) -> Vec<Utf8PathBuf> {
         let mut linkers = Vec::new();

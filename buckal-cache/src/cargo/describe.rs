@@ -171,6 +171,8 @@ impl Subject<'_> {
 
         let code = Code::read(&sources);
         for (name, value) in &makefile.variables {
+            // It depends on the command line, and Cargo does not track it.
+            ensure!(name != "CARGO_PRIMARY_PACKAGE", "it reads `{name}`");
             description.declared.insert(name.clone());
             if let Some(path) = value.as_ref().filter(|it| workspace.roots.are_named_in(it)) {
                 let included = sources.iter().any(|source| source.starts_with(path));
@@ -311,6 +313,8 @@ impl Subject<'_> {
 
     fn watch_surroundings(&self, description: &mut Description) {
         description.inputs.insert(Input::Surroundings);
+        // A package may inherit from it what Cargo then passes on in variables.
+        self.watch(description, &self.present.workspace.root.join("Cargo.toml"));
         let package = description.package.clone();
         if !package.starts_with(&self.present.workspace.checkout) {
             self.watch(description, git::checkout_of(&package).unwrap_or(&package));

@@ -129,10 +129,9 @@ impl<'a> History<'a> {
             anyhow::bail!("the cache did not see it being built");
         };
         // Units have the same names in every checkout, so any of them might have built this one.
-        let build = workspace.build.canonicalize_utf8()?;
         ensure!(
-            build.starts_with(workspace.checkout.canonicalize_utf8()?),
-            "other checkouts may share the build folder, which is outside this one"
+            !present.is_build_shared(),
+            "other checkouts may share the build folder"
         );
         // Cargo reads manifests well before it starts a unit.
         for folder in [&self.description.package, &workspace.root] {

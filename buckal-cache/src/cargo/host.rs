@@ -83,6 +83,10 @@ impl<'a> Host<'a> {
         })
     }
 
+    pub(super) fn config(&self) -> &Config {
+        &self.config
+    }
+
     /// A variable as a build would see it.
     pub(super) fn variable(&self, name: &str) -> Option<&str> {
         let value = self.variables.get(name).map(String::as_str);

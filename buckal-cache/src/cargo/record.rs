@@ -1,5 +1,6 @@
 //! What the store keeps about one build of one unit, and whether that build is right here.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, bail, ensure};
@@ -68,6 +69,7 @@ pub(super) struct Present<'a> {
     pub(super) host: Host<'a>,
     pub(super) sources: Sources<'a>,
     pub(super) locked: Vec<Locked>,
+    is_build_shared: OnceCell<bool>,
 }
 
 impl<'a> Present<'a> {
@@ -77,7 +79,13 @@ impl<'a> Present<'a> {
             host: Host::new(workspace)?,
             sources: Sources::new(workspace),
             locked: workspace.locked_packages(),
+            is_build_shared: OnceCell::new(),
         })
+    }
+
+    pub(super) fn is_build_shared(&self) -> bool {
+        let is_shared = || self.workspace.is_build_shared(self.host.config());
+        *self.is_build_shared.get_or_init(is_shared)
     }
 
     pub(super) fn variable(&self, name: &str) -> Option<Digest> {

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::choose::Choice;
 use super::dep_info::UnitPaths;
 use super::fingerprint::Fingerprint;
-use super::layout::{Built, UnitName};
+use super::layout::{self, Built, UnitName};
 use super::ledger::{Known, Ledger};
 use super::record::Record;
 use super::workspace::Workspace;
@@ -72,7 +72,10 @@ impl Restorer<'_> {
     /// A unit gets the old time unless Cargo would then take it for stale, or its dependents for
     /// fresh when they are not.
     fn times<'a>(&self, choice: &'a Choice, ledger: &Ledger) -> HashMap<&'a UnitName, SystemTime> {
-        let dependents = self.dependents_by_hash();
+        // A macro's dependents may be in the profile of another target.
+        let build = &self.workspace.build;
+        let everywhere = layout::built_units(build, &layout::profiles(build));
+        let dependents = dependents_by_hash(build, &everywhere);
         let mut times = HashMap::new();
         for (id, record) in &choice.records {
             let is_old = |unit: &UnitName| {
@@ -80,7 +83,7 @@ impl Restorer<'_> {
                 existing.or(times.get(unit)) == Some(&*LONG_AGO)
             };
             let was_built_on_this = |unit: &&UnitName| {
-                let known = ledger.record(unit, &self.built[*unit]);
+                let known = ledger.record(unit, &everywhere[*unit]);
                 let known = known.and_then(|known| Record::load(self.store, unit, known));
                 known.is_some_and(|it| it.dependencies.get(&record.unit) == Some(id))
             };
@@ -91,17 +94,6 @@ impl Restorer<'_> {
             times.insert(&record.unit, if stays_old { *LONG_AGO } else { self.now });
         }
         times
-    }
-
-    fn dependents_by_hash(&self) -> HashMap<String, Vec<&UnitName>> {
-        let mut dependents: HashMap<_, Vec<_>> = HashMap::new();
-        for (unit, built) in self.built {
-            let fingerprint = Fingerprint::read(&self.workspace.build, unit, built);
-            for (_, hash) in fingerprint.iter().flat_map(Fingerprint::dependencies) {
-                dependents.entry(hash).or_default().push(unit);
-            }
-        }
-        dependents
     }
 
     fn place(&self, record: &Record, time: SystemTime) -> Result<()> {
@@ -145,6 +137,20 @@ impl Restorer<'_> {
             let _ = platform::remove(&self.workspace.build.join(path));
         }
     }
+}
+
+fn dependents_by_hash<'a>(
+    build: &Utf8Path,
+    built: &'a BTreeMap<UnitName, Built>,
+) -> HashMap<String, Vec<&'a UnitName>> {
+    let mut dependents: HashMap<_, Vec<_>> = HashMap::new();
+    for (unit, built) in built {
+        let fingerprint = Fingerprint::read(build, unit, built);
+        for (_, hash) in fingerprint.iter().flat_map(Fingerprint::dependencies) {
+            dependents.entry(hash).or_default().push(unit);
+        }
+    }
+    dependents
 }
 
 /// rustc replaces an `.rlib` or an `.rmeta` by renaming. Anything else may be written in place.

@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::Deserialize;
 
+use super::config::Config;
 use super::invocation::Invocation;
 use crate::roots::Roots;
 use crate::store::Digest;
@@ -72,6 +73,26 @@ impl Workspace {
             checkout,
             build,
         })
+    }
+
+    /// Whether the build folder is outside the checkout, or is that of another worktree too. A
+    /// worktree that reaches it by a symlink leaves its own path in each unit, which shows it.
+    pub(super) fn is_build_shared(&self, config: &Config) -> bool {
+        let real = |path: &Utf8Path| path.canonicalize_utf8().ok();
+        let (Some(build), Some(checkout)) = (real(&self.build), real(&self.checkout)) else {
+            return true;
+        };
+        let inside = self.root.strip_prefix(&self.checkout).unwrap_or(&self.root);
+        let builds_here = |other: Utf8PathBuf| {
+            let theirs = Workspace::locate(&Invocation::parse(&other.join(inside), &[]));
+            theirs.is_ok_and(|theirs| theirs.build == self.build)
+        };
+        let another_builds_here = || {
+            let worktrees = git::worktrees(&checkout).unwrap_or_default().into_iter();
+            let mut others = worktrees.filter(|it| real(it).as_ref() != Some(&checkout));
+            others.any(builds_here)
+        };
+        !build.starts_with(&checkout) || (config.moves_build_folder() && another_builds_here())
     }
 
     /// Whether a path lies among the sources that Cargo downloads and takes to be immutable.

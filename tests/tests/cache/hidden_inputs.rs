@@ -214,3 +214,59 @@ fn generated_code_bakes_the_path_into_bitcode() {
     let printed = b.cached(line).stdout;
     assert!(printed.starts_with(b.path.as_str()), "{printed}");
 }
+
+#[test]
+fn what_another_worktree_built_in_this_ones_folder_is_not_believed() {
+    for (by_symlink, reason) in [
+        (true, "built in another folder"),
+        (false, "may share the build folder"),
+    ] {
+        let sandbox = Sandbox::new();
+        let mut a = sandbox.app();
+        if !by_symlink {
+            a = a.with("CARGO_TARGET_DIR", a.path.join("target").as_str());
+        }
+        let b = a.worktree("b");
+        if by_symlink {
+            b.run("ln", &["-s", "../a/target", "target"]).ok();
+        }
+        a.write(&[("target/.keep", "")])
+            .buckal("cache restore")
+            .ok();
+        b.write(&[("src/main.rs", "fn main() { println!(\"b\"); }")]);
+        b.cargo("run").prints("b");
+        a.buckal("-v cache save").ok().says(reason);
+        a.remove("target");
+        a.cached("run").prints("one");
+    }
+}
+
+#[test]
+fn a_script_reads_what_its_package_inherits() {
+    let root = |text: &str| {
+        let shared = format!("[workspace]\nmembers = [\"app\"]\npackage.description = \"{text}\"");
+        manifest("root", &shared)
+    };
+    let script = r#"fn main() {
+        println!("cargo:rustc-env=ABOUT={}", std::env::var("CARGO_PKG_DESCRIPTION").unwrap());
+        println!("cargo:rerun-if-changed=build.rs");
+    }"#;
+    let sandbox = Sandbox::new();
+    let a = sandbox.repository(&[
+        ("Cargo.toml", &root("old")),
+        ("src/lib.rs", ""),
+        (
+            "app/Cargo.toml",
+            &manifest("app", "description.workspace = true"),
+        ),
+        ("app/build.rs", script),
+        (
+            "app/src/main.rs",
+            "fn main() { println!(env!(\"ABOUT\")); }",
+        ),
+    ]);
+    a.cached("run -p app").prints("old");
+    let b = a.worktree("b");
+    b.write(&[("Cargo.toml", &root("new"))]);
+    b.cached("run -p app").prints("new");
+}
