@@ -18,11 +18,21 @@ pub(crate) struct Cli {
     output: shell::Options,
 }
 
+/// The resolver recurses as deep as the longest chain of dependencies. Only what is used is paid for.
+const STACK_SIZE: usize = 256 << 20;
+
 /// Runs `cargo buckal` with this process's arguments.
 pub fn main() -> ExitCode {
     let cli = Cli::parse_from(arguments());
     shell::configure(&cli.output);
-    cli.command.run().unwrap_or_else(|failure| {
+    let thread = std::thread::Builder::new().stack_size(STACK_SIZE);
+    let outcome = match thread.spawn(|| cli.command.run()) {
+        Ok(thread) => thread
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(failure) => Err(failure.into()),
+    };
+    outcome.unwrap_or_else(|failure| {
         error::report(&failure);
         ExitCode::from(error::EXIT_ERROR)
     })

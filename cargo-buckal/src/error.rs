@@ -56,6 +56,12 @@ impl<T, E: Into<anyhow::Error>> Hint<T> for Result<T, E> {
     }
 }
 
+/// Whether an error is a `T`, with or without a hint.
+pub(crate) fn is<T: std::error::Error + Send + Sync + 'static>(error: &anyhow::Error) -> bool {
+    let hinted = error.downcast_ref::<Hinted>();
+    hinted.map_or(error, |hinted| &hinted.error).is::<T>()
+}
+
 fn hint_of(error: &anyhow::Error) -> Option<&str> {
     let hinted = error.chain().find_map(|link| link.downcast_ref::<Hinted>());
     hinted.map(|hinted| hinted.hint.as_str())

@@ -3,8 +3,18 @@
 mod cli;
 mod commands;
 mod error;
+mod load;
+mod lower;
+mod paths;
+mod plan;
+mod project;
+mod render;
+mod resolve;
 mod settings;
 mod shell;
+mod snapshot;
+mod stamp;
+mod sync;
 mod text;
 
 pub use cli::main;

@@ -1,9 +1,15 @@
 //! `buckal.toml`.
 
-use anyhow::Result;
-use camino::Utf8Path;
-use serde::Deserialize;
+use std::collections::BTreeMap;
 
+use anyhow::Result;
+use buckal_platforms::{PlatformSet, Triple};
+use camino::{Utf8Path, Utf8PathBuf};
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use toml::Spanned;
+
+use crate::error::{Hint, refusal};
 use crate::text;
 
 pub(crate) const FILE_NAME: &str = "buckal.toml";
@@ -11,14 +17,190 @@ pub(crate) const FILE_NAME: &str = "buckal.toml";
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Settings {
+    pub(crate) vendor: bool,
+    platforms: Option<Spanned<Vec<Spanned<String>>>>,
+    pub(crate) ignore_tests: bool,
+    buck2_binary: Option<String>,
+    pub(crate) package: BTreeMap<Spanned<String>, PackageSettings>,
     pub(crate) cache: buckal_cache::CacheSettings,
     pub(crate) worktree: buckal_cache::WorktreeSettings,
+    patch_fields: Option<Spanned<IgnoredAny>>,
+    align_cells: Option<Spanned<IgnoredAny>>,
+    patch: Option<toml::Value>,
+    #[serde(skip)]
+    path: Utf8PathBuf,
+    #[serde(skip)]
+    text: String,
+}
+
+/// `[package.NAME]` or `[package."NAME@VERSION"]`.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct PackageSettings {
+    pub(crate) features: Vec<Spanned<String>>,
+    pub(crate) default_features: Option<bool>,
+    pub(crate) all_features: bool,
+    pub(crate) platforms: Option<Vec<Spanned<String>>>,
+    pub(crate) inputs: Vec<Spanned<String>>,
+    deps: Vec<String>,
+    rustc_flags: Vec<String>,
+    env: BTreeMap<String, String>,
+    visibility: Vec<String>,
+    pub(crate) target: BTreeMap<Spanned<String>, TargetSettings>,
+}
+
+/// `[package.NAME.target.LABEL]`.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct TargetSettings {
+    pub(crate) deps: Vec<String>,
+    pub(crate) rustc_flags: Vec<String>,
+    pub(crate) env: BTreeMap<String, String>,
+    pub(crate) visibility: Vec<String>,
 }
 
 impl Settings {
     /// Reads the file in `folder`. Without one, every setting has its default.
     pub(crate) fn load(folder: &Utf8Path) -> Result<Settings> {
         let path = folder.join(FILE_NAME);
-        text::parse_toml(&path, &text::read(&path)?.unwrap_or_default())
+        Settings::parse(&path, text::read(&path)?.unwrap_or_default())
+    }
+
+    pub(crate) fn parse(path: &Utf8Path, text: String) -> Result<Settings> {
+        let mut settings: Settings = text::parse_toml(path, &text)?;
+        (settings.path, settings.text) = (path.to_owned(), text);
+        if settings.patch.is_some() {
+            // Ignoring it would build another version than the user expects.
+            let line = text::line_at(&settings.text, settings.text.find("[patch").unwrap_or(0));
+            return Err(refusal(
+                format!(
+                    "`{path}`, line {line}: `[patch.version]` is not supported, because Cargo's files alone choose versions"
+                ),
+                "remove it, and use `cargo buckal update NAME --precise VERSION` or `[patch]` in Cargo.toml",
+            ));
+        }
+        Ok(settings)
+    }
+
+    /// The Buck2 program to run.
+    pub(crate) fn buck2(&self) -> &str {
+        self.buck2_binary.as_deref().unwrap_or("buck2")
+    }
+
+    /// The file and line of a value, for a message.
+    pub(crate) fn place<T>(&self, value: &Spanned<T>) -> String {
+        let line = text::line_at(&self.text, value.span().start);
+        format!("`{}`, line {line}", self.path)
+    }
+
+    /// One warning for each key of the older cargo-buckal that no longer does anything.
+    pub(crate) fn retired_keys(&self) -> Vec<String> {
+        let retired = [
+            (
+                &self.patch_fields,
+                "`patch_fields` has no effect: put `deps`, `rustc_flags`, `env` and `visibility` under `[package.NAME]`",
+            ),
+            (
+                &self.align_cells,
+                "`align_cells` has no effect: labels are always relative to the cell that holds the workspace",
+            ),
+        ];
+        let present = retired
+            .into_iter()
+            .filter_map(|(key, message)| Some((key.as_ref()?, message)));
+        present
+            .map(|(key, message)| format!("{}: {message}", self.place(key)))
+            .collect()
+    }
+
+    /// The value of `platforms`, sorted, if it is set.
+    pub(crate) fn platforms(&self) -> Result<Option<Vec<Triple>>> {
+        let Some(names) = &self.platforms else {
+            return Ok(None);
+        };
+        let triples = names.get_ref().iter().map(|name| self.triple(name));
+        let mut triples = triples.collect::<Result<Vec<_>>>()?;
+        triples.sort();
+        triples.dedup();
+        let limit = PlatformSet::CAPACITY - Triple::DEFAULTS.len();
+        if triples.is_empty() || triples.len() > limit {
+            return Err(refusal(
+                format!(
+                    "{}: `platforms` has {} triples",
+                    self.place(names),
+                    triples.len()
+                ),
+                format!("list from 1 to {limit}, or remove the key to get the defaults"),
+            ));
+        }
+        Ok(Some(triples))
+    }
+
+    pub(crate) fn triple(&self, name: &Spanned<String>) -> Result<Triple> {
+        name.get_ref().parse().map_err(|error| {
+            let hint = match text::nearest(name.get_ref(), Triple::all().map(Triple::as_str)) {
+                Some(known) => format!("did you mean `{known}`?"),
+                None => "`rustc --print=target-list` shows the known ones".to_owned(),
+            };
+            refusal(format!("{}: {error}", self.place(name)), hint)
+        })
+    }
+
+    /// The tables that apply to a package, the one without a version first.
+    pub(crate) fn of_package<'a>(
+        &'a self,
+        name: &'a str,
+        version: &'a str,
+    ) -> impl Iterator<Item = &'a PackageSettings> {
+        let tables = self.package.iter();
+        tables
+            .filter(move |(key, _)| names_package(key.get_ref(), name, version))
+            .map(|(_, table)| table)
+    }
+
+    /// The file's text with `vendor = true`, and all else as it was.
+    pub(crate) fn text_with_vendor(&self) -> Result<String> {
+        let body = self.text.trim_start_matches(text::BYTE_ORDER_MARK);
+        let mark = &self.text[..self.text.len() - body.len()];
+        let document = toml_edit::Document::parse(body).hint("correct buckal.toml")?;
+        Ok(match document.get("vendor").and_then(|item| item.span()) {
+            Some(span) => format!("{mark}{}true{}", &body[..span.start], &body[span.end..]),
+            None => format!("{mark}vendor = true{}{body}", text::line_end(body)),
+        })
+    }
+}
+
+/// Whether `NAME`, or `NAME@VERSION` with all or the start of a version, means a package.
+pub(crate) fn names_package(key: &str, name: &str, version: &str) -> bool {
+    match key.split_once('@') {
+        None => key == name,
+        Some((key, start)) => {
+            let rest = version.strip_prefix(start);
+            key == name && rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '+']))
+        }
+    }
+}
+
+impl PackageSettings {
+    pub(crate) fn for_every_target(&self) -> TargetSettings {
+        TargetSettings {
+            deps: self.deps.clone(),
+            rustc_flags: self.rustc_flags.clone(),
+            env: self.env.clone(),
+            visibility: self.visibility.clone(),
+        }
+    }
+
+    pub(crate) fn adds_features(&self) -> bool {
+        self.all_features || !self.features.is_empty()
+    }
+}
+
+impl TargetSettings {
+    pub(crate) fn add(&mut self, more: TargetSettings) {
+        self.deps.extend(more.deps);
+        self.rustc_flags.extend(more.rustc_flags);
+        self.env.extend(more.env);
+        self.visibility.extend(more.visibility);
     }
 }

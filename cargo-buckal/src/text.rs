@@ -104,3 +104,17 @@ pub(crate) fn nearest<'a>(
         .min()
         .map(|(_, candidate)| candidate)
 }
+
+/// The line end that a text uses.
+pub(crate) fn line_end(text: &str) -> &'static str {
+    if text.contains("\r\n") { "\r\n" } else { "\n" }
+}
+
+/// A text as it would be with no byte-order mark and no CRLF.
+pub(crate) fn plain(text: &str) -> std::borrow::Cow<'_, str> {
+    let text = text.trim_start_matches(BYTE_ORDER_MARK);
+    match text.contains("\r\n") {
+        true => text.replace("\r\n", "\n").into(),
+        false => text.into(),
+    }
+}

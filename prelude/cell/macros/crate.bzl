@@ -67,7 +67,7 @@ def crate(
         read = [path for path in inputs if not path.startswith("//")],
         script = column(rows, lambda row: row.script),
         spec = spec + (["macro"] if target.kind == "macro" else []) + column(rows, lambda row: lines("profile", row.profile)),
-        unread = unread_paths(target, package.targets) if package.is_local else [],
+        unread = unread_paths(target, package.targets) if package.is_local and not package.is_copied else [],
         **(package_attrs(package, inputs) | placement)
     )
     rule(

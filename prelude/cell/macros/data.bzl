@@ -16,7 +16,7 @@ def target(
         env: dict[str, str] = {},
         extra_deps: list[str] = [],
         rustc_flags: list[str] = [],
-        visibility: list[str] = ["PUBLIC"]) -> struct:
+        visible_to: list[str] = ["PUBLIC"]) -> struct:
     """One of a package's targets.
 
     `kind` is lib, macro, bin, test, example, bench or script. `platforms` says, for each role,
@@ -38,7 +38,7 @@ def target(
         env = env,
         extra_deps = extra_deps,
         rustc_flags = rustc_flags,
-        visibility = visibility,
+        visibility = visible_to,
     )
 
 def when(

@@ -2,7 +2,6 @@
 
 load("@buckal//macros:crate.bzl", "column", "crate", "row")
 load("@buckal//macros:roles.bzl", "HOST_ROLES", "alias_by_platform", "in_role", "in_slot", "slot_of")
-load("@buckal//platforms:triples.bzl", "only_on")
 load("@buckal//rules:rust.bzl", "rust_library")
 load("@prelude//rust:proc_macro_alias.bzl", "rust_proc_macro_alias")
 
@@ -23,10 +22,13 @@ def library(package: struct) -> None:
 
     for role in HOST_ROLES if is_macro else ["test"] + HOST_ROLES:
         actual = {triple: ":" + in_slot(target.label, index) for triple, index in slot_of(package.slots, role).items()}
-        if is_macro and len(actual) == len(package.workspace.hosts):
-            _macro_role(in_role(target.label, role), actual, target.visibility)
-        else:
+        if not is_macro:
             alias_by_platform(in_role(target.label, role), actual, target.visibility)
+        elif actual:
+            # The host decides the slot, whatever the dependent's platform is.
+            name = in_role(target.label, role)
+            alias_by_platform(name + ".macro", {triple: label + ".macro" for triple, label in actual.items()}, target.visibility)
+            _offer_macro(name, target.visibility)
 
 def _library(name: str, package: struct, rows: dict[str, struct]) -> None:
     crate(
@@ -42,10 +44,9 @@ def _library(name: str, package: struct, rows: dict[str, struct]) -> None:
     )
 
 def _macro(name: str, package: struct, rows: dict[str, struct]) -> None:
-    compiled = name + ".macro"
     crate(
         rust_library,
-        compiled,
+        name + ".macro",
         package,
         package.library,
         rows,
@@ -53,23 +54,8 @@ def _macro(name: str, package: struct, rows: dict[str, struct]) -> None:
         proc_macro = True,
         visibility = package.library.visibility,
     )
+    _offer_macro(name, package.library.visibility)
 
-    # A macro that some hosts lack is used by host units only, whose platform is the host.
-    rust_proc_macro_alias(
-        name = name,
-        actual_exec = ":" + compiled,
-        actual_plugin = ":" + compiled,
-        compatible_with = [] if len(rows) == len(package.workspace.hosts) else only_on(rows),
-        visibility = package.library.visibility,
-    )
-
-def _macro_role(name: str, actual: dict[str, str], visibility: list[str]) -> None:
-    """The host decides the slot, whatever the dependent's platform is."""
-    compiled = name + ".macro"
-    alias_by_platform(compiled, {triple: label + ".macro" for triple, label in actual.items()}, visibility)
-    rust_proc_macro_alias(
-        name = name,
-        actual_exec = ":" + compiled,
-        actual_plugin = ":" + compiled,
-        visibility = visibility,
-    )
+def _offer_macro(name: str, visibility: list[str]) -> None:
+    compiled = ":" + name + ".macro"
+    rust_proc_macro_alias(name = name, actual_exec = compiled, actual_plugin = compiled, visibility = visibility)

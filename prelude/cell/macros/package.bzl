@@ -43,6 +43,7 @@ def package(
         edition = edition,
         folder = folder,
         inputs = inputs,
+        is_copied = source != None and sources.startswith(":"),
         is_local = is_local,
         is_member = origin == "member",
         library = own_library,

@@ -1,7 +1,7 @@
 """Declares a build script: a run for each slot, and a program for each way of compiling it."""
 
 load("@buckal//macros:crate.bzl", "column", "crate", "package_attrs", "row")
-load("@buckal//macros:roles.bzl", "HOST_ROLES", "applying", "features_of", "host_role", "in_slot", "labels_of")
+load("@buckal//macros:roles.bzl", "applying", "features_of", "host_role", "in_slot", "labels_of")
 load("@buckal//macros:workspace.bzl", "profile_settings")
 load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
 load("@buckal//rules:rust.bzl", "rust_binary")
@@ -37,10 +37,8 @@ def script(package: struct) -> None:
             rows = _program_rows(package, roles[0], triple)
             key = str(rows)
             if key not in programs:
-                programs[key] = (in_slot(package.name + ".build-script", len(programs)), {})
-            name, used = programs[key]
-            used.update({triple: rows[triple]} if roles[0] in HOST_ROLES else rows)
-            chosen[triple] = ":" + name
+                programs[key] = (in_slot(package.name + ".build-script", len(programs)), rows)
+            chosen[triple] = ":" + programs[key][0]
 
         rows = {triple: row(package, roles[0], triple, index) for triple, roles in slot.items()}
         spec = package.spec + (_COMMIT if package.is_local else [])

@@ -18,16 +18,20 @@ def _glob(patterns: list[str], exclude: list[str], workspace: struct | None) -> 
     prefix = package_name() + "/" if package_name() else ""
     broken = [path.removeprefix(prefix) for path in workspace.skip if path.startswith(prefix)] if workspace else []
 
+    found = glob(patterns, exclude = exclude + [_literal(path) + rest for path in broken for rest in ("", "/**")])
+
     # Buck2 would take a name with a leading colon for a label.
-    return [path for path in glob(patterns, exclude = exclude) if path not in broken and not path.startswith(":")]
+    return [path for path in found if not path.startswith(":")]
+
+def _literal(path: str) -> str:
+    return "".join(["[" + character + "]" if character in "*?[" else character for character in path.elems()])
 
 def files(name: str, path: str, workspace: struct | None = None, file: bool = False) -> None:
     """Offers a file, or everything in a folder, to packages elsewhere."""
     if file:
         cargo_files(name = name, srcs = [path], visibility = ["PUBLIC"])
         return
-    prefix = "".join(["[" + character + "]" if character in "*?[" else character for character in path.elems()])
-    prefix = prefix + "/" if prefix else ""
+    prefix = _literal(path) + "/" if path else ""
     exclude = _NEVER_READ + [prefix + pattern for pattern in ["BUCK", "target/**", ".buck*", "buckal.snap"]] if workspace else []
     cargo_files(
         name = name,

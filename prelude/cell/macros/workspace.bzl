@@ -18,7 +18,7 @@ def workspace(
         skip: list[str] = [],
         targets: dict[str, dict[str, list[str]]] = {},
         toolchain: str = "") -> struct:
-    """`skip` names links that Buck2 cannot follow. Only `cargo buckal` reads `exports_from`."""
+    """`skip` names broken links and folders of build output. Only `cargo buckal` reads `exports_from`."""
     name = read_root_config("buckal", "profile", "dev")
     if name not in profiles:
         fail("`buckal.profile` is `{}`, but this workspace has only {}".format(name, ", ".join(profiles.keys())))
@@ -31,7 +31,7 @@ def workspace(
         platforms = platforms,
         profile = profiles[name],
         settings = "//{}third-party/rust:{}".format(prefix, _SETTINGS),
-        skip = skip + json.decode(read_root_config("buckal_broken_links", folder or ".", "[]")),
+        skip = skip + json.decode(read_root_config("buckal_skip", folder or ".", "[]")),
         spec = pairs("config-env", env) + pairs("forced-env", forced_env),
         targets = targets,
         toolchain = toolchain,

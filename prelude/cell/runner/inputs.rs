@@ -17,10 +17,16 @@ pub fn check_compiled(unit: &Unit, folder: &Path, dep_info: &str) -> Result<()> 
     // After the rules, each file stands on a line of its own.
     let files = dep_info.lines().filter(|line| !line.starts_with('#'));
     for file in files.filter_map(|line| line.strip_suffix(':')) {
-        let path = files::normalize(&folder.join(file.replace("\\ ", " ")));
-        if let Some(path) = in_project(&path) {
-            if !path.ancestors().any(|ancestor| declared.contains(ancestor)) {
-                return Err(undeclared(unit, "reads", path));
+        let written = folder.join(file.replace("\\ ", " "));
+        let missing = |path: &Path| {
+            let path = in_project(path)?;
+            let is_declared = path.ancestors().any(|ancestor| declared.contains(ancestor));
+            (!is_declared).then(|| path.to_owned())
+        };
+        // Through a link, a file has two paths, and either may be the declared one.
+        if missing(&files::normalize(&written)).is_some() {
+            if let Some(path) = written.canonicalize().ok().and_then(|real| missing(&real)) {
+                return Err(undeclared(unit, "reads", &path));
             }
         }
     }

@@ -1,0 +1,97 @@
+//! `cargo buckal migrate`.
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use camino::Utf8PathBuf;
+
+use super::CargoOptions;
+use crate::error::EXIT_DIFFERENT;
+use crate::load::metadata::StaleLockfile;
+use crate::project::Init;
+use crate::shell;
+use crate::sync::{self, Request, Session};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Set up the Buck2 project first, in PATH or else around the workspace
+    #[arg(long, value_name = "PATH", num_args = 0..=1)]
+    init: Option<Option<Utf8PathBuf>>,
+    /// Copy dependencies' sources into the project, now and from now on
+    #[arg(long)]
+    vendor: bool,
+    /// Ignore the old snapshot
+    #[arg(long)]
+    no_cache: bool,
+    /// Write nothing; exit with 1 if anything is out of date
+    #[arg(long)]
+    check: bool,
+    /// Add the generated block to hand-written BUCK files too
+    #[arg(long)]
+    merge: bool,
+    /// The older cargo-buckal downloaded its cell with this
+    #[arg(long, hide = true)]
+    fetch: bool,
+    #[command(flatten)]
+    cargo: CargoOptions,
+}
+
+pub(crate) fn run(args: Args) -> Result<ExitCode> {
+    if args.fetch {
+        shell::note("`--fetch` is not needed: `migrate` writes the `buckal` cell from this binary");
+    }
+    let request = Request {
+        init: args
+            .init
+            .map_or(Init::No, |path| path.map_or(Init::Nearest, Init::At)),
+        vendor: args.vendor,
+        no_cache: args.no_cache,
+        merge: args.merge,
+        ..args.cargo.request()
+    };
+    if args.check {
+        return Ok(if is_in_sync(request)? {
+            ExitCode::SUCCESS
+        } else {
+            ExitCode::from(EXIT_DIFFERENT)
+        });
+    }
+    sync::run(&request)?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Writes nothing in the project, and names whatever has drifted.
+pub(super) fn is_in_sync(mut request: Request) -> Result<bool> {
+    request.cargo.locked = true;
+    if sync::is_fresh(&request)? {
+        return Ok(true);
+    }
+    let session = Session::open(&request)?;
+    let drift = match session.plan() {
+        Ok(pending) if !pending.plan.has_drift() => {
+            pending.discard();
+            return Ok(true);
+        }
+        Ok(pending) => {
+            let lines = pending
+                .plan
+                .lines()
+                .into_iter()
+                .map(|(verb, object)| format!("{} {object}", verb.to_lowercase()));
+            let fault = pending
+                .plan
+                .snapshot_fault
+                .iter()
+                .map(|fault| format!("rebuilding buckal.snap, which {fault}"));
+            format!(
+                "the generated files are out of date; they need:\n  {}",
+                fault.chain(lines).collect::<Vec<_>>().join("\n  ")
+            )
+        }
+        Err(error) if crate::error::is::<StaleLockfile>(&error) => error.to_string(),
+        Err(error) => return Err(error),
+    };
+    shell::error(drift);
+    shell::help("run `cargo buckal migrate`");
+    Ok(false)
+}

@@ -1,0 +1,239 @@
+//! Gathers everything that generation needs. No later stage but `plan` reads a file or runs a process.
+
+pub(crate) mod cargo_config;
+pub(crate) mod local;
+pub(crate) mod manifest;
+pub(crate) mod metadata;
+pub(crate) mod origin;
+pub(crate) mod owners;
+pub(crate) mod platforms;
+pub(crate) mod profiles;
+pub(crate) mod references;
+pub(crate) mod scan;
+mod stray;
+mod tokens;
+pub(crate) mod tree;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use anyhow::Result;
+use camino::{Utf8Path, Utf8PathBuf};
+use rayon::prelude::*;
+
+use crate::error::refusal;
+use crate::paths;
+use crate::project::Project;
+use crate::settings::Settings;
+use crate::stamp::Observer;
+use cargo_config::{CargoConfig, Variables};
+use local::{Local, Locals};
+use manifest::Manifest;
+use metadata::{CargoFlags, Metadata};
+use origin::{Origin, Origins, Registry};
+use owners::BuckFiles;
+use platforms::Platforms;
+use profiles::Profiles;
+use references::Sources;
+use tree::Tree;
+
+const INSTALL_RUST: &str =
+    "install Rust with rustup, and check that `cargo` and `rustc` are on PATH";
+
+/// `origins` and `locals` have one entry for each of `metadata.packages`.
+pub(crate) struct Workspace {
+    pub(crate) metadata: Metadata,
+    pub(crate) origins: Vec<Origin>,
+    pub(crate) locals: Vec<Option<Local>>,
+    pub(crate) registries: BTreeMap<String, Registry>,
+    pub(crate) platforms: Platforms,
+    pub(crate) separates_features: bool,
+    pub(crate) profiles: Profiles,
+    pub(crate) variables: Variables,
+    /// A digest of `rust-toolchain.toml`, or nothing.
+    pub(crate) toolchain: String,
+    pub(crate) tree: Tree,
+    pub(crate) buck_files: BuckFiles,
+    pub(crate) strays: stray::Strays,
+}
+
+pub(crate) fn cargo_program() -> String {
+    std::env::var("CARGO").unwrap_or_else(|_| "cargo".to_owned())
+}
+
+pub(crate) fn rustc_program() -> String {
+    std::env::var("RUSTC").unwrap_or_else(|_| "rustc".to_owned())
+}
+
+/// `manifest` is the one that the user started from.
+pub(crate) fn workspace(
+    project: &Project,
+    manifest: &Utf8Path,
+    settings: &Settings,
+    flags: CargoFlags,
+    observer: &Observer,
+) -> Result<Workspace> {
+    let root = &project.workspace;
+    let config = CargoConfig::read(project, observer)?;
+    let root_manifest = Manifest::read(root, observer)?.unwrap_or_default();
+    root_manifest.refuse_unstable(root)?;
+    refuse_greedy_members(&root_manifest, project)?;
+    let toolchain = watch_toolchain(project, observer)?;
+    let triples = platforms::choose(settings, &config)?;
+
+    let all_features = settings.package.values().any(|table| table.adds_features());
+    let (mut tree, mut scans) = (Tree::default(), HashMap::new());
+    let (metadata, platforms) = std::thread::scope(|scope| {
+        let beside = scope.spawn(|| {
+            tree.walk(root, project, observer);
+            references::scan_all(&tree, observer, &mut scans);
+            Platforms::probe(triples, &config, root)
+        });
+        let metadata = metadata::run(root, manifest, flags, all_features);
+        (
+            metadata,
+            beside
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        )
+    });
+    let (metadata, platforms) = (metadata?, platforms?);
+    if paths::real(&metadata.workspace_root)? != *root {
+        return Err(refusal(
+            format!(
+                "Cargo puts `{manifest}` in the workspace at `{}`, not in the one at `{root}`",
+                metadata.workspace_root
+            ),
+            "pass that workspace's own `Cargo.toml` to `--manifest-path`",
+        ));
+    }
+
+    let (origins, registries) = Origins {
+        project,
+        config: &config,
+        vendor: settings.vendor,
+        observer,
+    }
+    .find(&metadata)?;
+    let folders: BTreeSet<Utf8PathBuf> = origins
+        .iter()
+        .filter_map(|origin| local::folder_of(origin, project))
+        .collect();
+    for folder in &folders {
+        tree.walk(folder, project, observer);
+    }
+    references::scan_all(&tree, observer, &mut scans);
+    let sources = Sources {
+        tree: &tree,
+        scans: &scans,
+        observer,
+    };
+    let reader = Locals {
+        project,
+        settings,
+        sources,
+        folders: &folders,
+        root_manifest: &root_manifest,
+    };
+    let pairs = metadata.packages.par_iter().zip(&origins);
+    let locals: Vec<Option<Local>> = pairs
+        .map(|(package, origin)| reader.read(package, origin))
+        .collect::<Result<_>>()?;
+    let buck_files = BuckFiles::find(project, &locals, &mut tree, observer)?;
+
+    let root_package = metadata
+        .packages
+        .iter()
+        .find(|package| package.folder() == metadata.workspace_root);
+    Ok(Workspace {
+        separates_features: root_manifest
+            .separates_features(root_package.map(|package| package.edition.as_str())),
+        profiles: Profiles::new(&root_manifest.profile, &config)?,
+        variables: config.variables(),
+        strays: stray::sort(&tree, project, observer),
+        metadata,
+        origins,
+        locals,
+        registries,
+        platforms,
+        toolchain,
+        tree,
+        buck_files,
+    })
+}
+
+/// With `members = ["*"]`, the folders that we add would make Cargo fail.
+fn refuse_greedy_members(manifest: &Manifest, project: &Project) -> Result<()> {
+    let Some(workspace) = &manifest.workspace else {
+        return Ok(());
+    };
+    let ours = [
+        project.third_party(),
+        project.buckal.join("rules"),
+        project.root.join("buck-out/v2"),
+    ];
+    let options = glob::MatchOptions {
+        require_literal_separator: true,
+        ..Default::default()
+    };
+    for folder in ours.iter().flat_map(|folder| folder.ancestors().take(2)) {
+        let relative = paths::relative(&project.workspace, folder);
+        let matches = |pattern: &&String| {
+            glob::Pattern::new(pattern.trim_end_matches('/'))
+                .is_ok_and(|pattern| pattern.matches_with(&relative, options))
+        };
+        let is_excluded = workspace
+            .exclude
+            .iter()
+            .any(|excluded| paths::is_below(&relative, excluded.trim_end_matches('/')));
+        if let Some(pattern) = workspace
+            .members
+            .iter()
+            .find(matches)
+            .filter(|_| !is_excluded && !relative.starts_with(".."))
+        {
+            return Err(refusal(
+                format!(
+                    "`{pattern}` in `workspace.members` of `{}/Cargo.toml` would take the generated folder `{relative}` for a member",
+                    project.workspace
+                ),
+                "add `third-party`, `buckal` and `buck-out` to `workspace.exclude`",
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Observes whatever decides which compiler runs. Gives a digest of the project's own choice.
+fn watch_toolchain(project: &Project, observer: &Observer) -> Result<String> {
+    if let Some(home) = paths::tool_home("RUSTUP_HOME", ".rustup") {
+        observer.watch(&home.join("settings.toml"));
+        observer.watch(&home.join("toolchains"));
+        for toolchain in home
+            .join("toolchains")
+            .read_dir_utf8()
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
+            observer.watch(
+                &toolchain
+                    .path()
+                    .join(format!("bin/rustc{}", std::env::consts::EXE_SUFFIX)),
+            );
+        }
+    }
+    for folder in project.workspace.ancestors() {
+        for name in ["rust-toolchain", "rust-toolchain.toml"] {
+            if let Some(text) = observer.read(&folder.join(name))? {
+                let digest = blake3::hash(crate::text::plain(&text).as_bytes()).to_hex();
+                return Ok(if folder.starts_with(&project.root) {
+                    &digest[..16]
+                } else {
+                    ""
+                }
+                .to_owned());
+            }
+        }
+    }
+    Ok(String::new())
+}

@@ -1,0 +1,315 @@
+//! Turns the resolved graph into nodes. It reads no file and runs no process.
+
+mod conditions;
+mod inputs;
+pub(crate) mod node;
+mod overrides;
+mod package;
+mod places;
+mod profiles;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::Result;
+use camino::Utf8PathBuf;
+use rayon::prelude::*;
+
+pub(crate) use package::TREE;
+pub(crate) use places::short_digest;
+
+use crate::load::Workspace;
+use crate::load::metadata::TargetKind;
+use crate::load::origin::{self, Origin};
+use crate::paths;
+use crate::project::Project;
+use crate::resolve::{Graph, Role, Root, Sharing, Units};
+use crate::settings::Settings;
+use inputs::Exports;
+use node::{Export, Locality, Node, Repository, WorkspaceNode};
+use places::Places;
+
+/// Raise this when the same node renders to other text.
+const REVISION: u32 = 1;
+
+/// Folders are relative to the cell.
+pub(crate) struct Lowered {
+    /// Sorted by id.
+    pub(crate) packages: Vec<Entry>,
+    pub(crate) workspace: WorkspaceNode,
+    pub(crate) third_party: String,
+    /// The labels behind `//third-party/rust:NAME`.
+    pub(crate) aliases: BTreeMap<String, String>,
+    /// The exports from folders that are not a member's.
+    pub(crate) exports: BTreeMap<String, BTreeSet<Export>>,
+    pub(crate) repositories: BTreeMap<String, (Repository, Option<Copied>)>,
+    pub(crate) warnings: Vec<String>,
+}
+
+pub(crate) struct Entry {
+    /// The key in the snapshot.
+    pub(crate) id: String,
+    pub(crate) fingerprint: blake3::Hash,
+    /// The folder of its BUCK file.
+    pub(crate) folder: String,
+    pub(crate) node: Node,
+    pub(crate) copied: Option<Copied>,
+}
+
+/// Sources that are copied beside a BUCK file.
+pub(crate) struct Copied {
+    pub(crate) identity: String,
+    pub(crate) from: Utf8PathBuf,
+    /// The subfolder to put them in, if any.
+    pub(crate) into: &'static str,
+    /// The files to take, unless it is all of them.
+    pub(crate) only: Option<Vec<String>>,
+}
+
+struct Lowering<'a> {
+    project: &'a Project,
+    workspace: &'a Workspace,
+    settings: &'a Settings,
+    roots: BTreeMap<usize, &'a Root>,
+    units: &'a Units<'a>,
+    sharing: &'a Sharing,
+    places: &'a Places,
+}
+
+pub(crate) fn lower(
+    project: &Project,
+    workspace: &Workspace,
+    settings: &Settings,
+) -> Result<Lowered> {
+    let packages = &workspace.metadata.packages;
+    let graph = Graph::new(&workspace.metadata, &workspace.platforms)?;
+    let members =
+        (0..packages.len()).filter(|index| matches!(workspace.origins[*index], Origin::Member(_)));
+    let roots = members
+        .map(|index| Root::new(&graph, index, settings))
+        .collect::<Result<Vec<_>>>()?;
+    let units = Units::resolve(
+        &graph,
+        &roots,
+        workspace.separates_features,
+        !settings.ignore_tests,
+    );
+    let roots: BTreeMap<usize, &Root> = roots.iter().map(|root| (root.package, root)).collect();
+
+    let ids: Vec<String> = packages
+        .iter()
+        .map(|package| origin::portable_id(package, &workspace.metadata.workspace_root))
+        .collect();
+    let mut built: Vec<usize> = (0..packages.len())
+        .filter(|index| units.is_built(*index) || roots.contains_key(index))
+        .collect();
+    built.sort_by_key(|index| &ids[*index]);
+    let places = Places::new(workspace, &project.workspace_folder(), &ids, &built)?;
+    let lowering = Lowering {
+        project,
+        workspace,
+        settings,
+        roots,
+        units: &units,
+        sharing: &Sharing::new(&units),
+        places: &places,
+    };
+    Ok(lowering.run(&built, &ids))
+}
+
+impl Lowering<'_> {
+    fn run(&self, built: &[usize], ids: &[String]) -> Lowered {
+        let mut owners = self.workspace.buck_files.foreign.clone();
+        owners.extend(
+            self.roots
+                .keys()
+                .map(|index| self.places.folders[*index].clone()),
+        );
+        owners.insert(self.places.third_party.clone());
+        let mut exports = Exports::new(self.project, owners);
+
+        let mut nodes: Vec<Node> = built.par_iter().map(|index| self.node(*index)).collect();
+        let pairs = built.iter().zip(&mut nodes);
+        let copies: Vec<_> = pairs
+            .map(|(index, node)| self.add_source(*index, node, &mut exports))
+            .collect();
+        let mut exports = exports.by_folder;
+        let workspace = self.workspace_node(built, &exports);
+        let settings = node::fingerprint(&workspace).to_hex();
+
+        let mut packages = Vec::new();
+        for ((&index, mut node), copied) in built.iter().zip(nodes).zip(copies) {
+            let folder = self.places.folders[index].clone();
+            if node.locality == Locality::Member {
+                node.settings = settings.to_string();
+                node.exports = exports.remove(&folder).unwrap_or_default();
+            }
+            self.admit_dependents(index, &mut node, built);
+            packages.push(Entry {
+                id: ids[index].clone(),
+                fingerprint: node::fingerprint(&node),
+                folder,
+                node,
+                copied,
+            });
+        }
+        Lowered {
+            packages,
+            workspace,
+            third_party: self.places.third_party.clone(),
+            aliases: self.aliases(),
+            exports,
+            repositories: self.repositories(built),
+            warnings: self.idle_overrides(built),
+        }
+    }
+
+    fn dependencies(&self, index: usize) -> impl Iterator<Item = usize> {
+        Role::ALL
+            .into_iter()
+            .flat_map(move |role| self.units.edges(index, role))
+            .map(|(edge, _)| edge.package)
+    }
+
+    /// A user's `visibility` must not lock out what Cargo lets in.
+    fn admit_dependents(&self, index: usize, node: &mut Node, built: &[usize]) {
+        for target in node
+            .targets
+            .iter_mut()
+            .filter(|target| target.kind <= TargetKind::Macro)
+        {
+            if target.visibility.is_empty() || target.visibility.contains("PUBLIC") {
+                continue;
+            }
+            let dependents = built.iter().filter(|other| {
+                self.dependencies(**other)
+                    .any(|dependency| dependency == index)
+            });
+            let folders = dependents.map(|other| &self.places.folders[*other]);
+            let folders = folders
+                .chain((!self.roots.contains_key(&index)).then_some(&self.places.third_party));
+            target
+                .visibility
+                .extend(folders.map(|folder| format!("//{folder}:")));
+        }
+    }
+
+    /// The newest version has the plain name. Others have what Cargo calls compatible, as in `rand-0.8`.
+    fn aliases(&self) -> BTreeMap<String, String> {
+        let packages = &self.workspace.metadata.packages;
+        let direct = self
+            .roots
+            .keys()
+            .flat_map(|member| self.dependencies(*member));
+        let direct: BTreeSet<usize> = direct
+            .filter(|index| !self.roots.contains_key(index))
+            .collect();
+        let versioned = direct.into_iter().filter_map(|index| {
+            Some((
+                semver::Version::parse(&packages[index].version).ok()?,
+                self.places.library_label(index),
+                index,
+            ))
+        });
+        let mut aliases = BTreeMap::new();
+        for (version, label, index) in versioned.collect::<BTreeSet<_>>().into_iter().rev() {
+            let name = &packages[index].name;
+            let compatible = match (version.major, version.minor) {
+                (0, 0) => format!("0.0.{}", version.patch),
+                (0, minor) => format!("0.{minor}"),
+                (major, _) => major.to_string(),
+            };
+            let names = [
+                name.clone(),
+                format!("{name}-{compatible}"),
+                format!("{name}-{compatible}-{}", short_digest(&label)),
+            ];
+            aliases.extend(
+                names
+                    .into_iter()
+                    .find(|name| !aliases.contains_key(name))
+                    .map(|name| (name, label)),
+            );
+        }
+        aliases
+    }
+
+    fn repositories(&self, built: &[usize]) -> BTreeMap<String, (Repository, Option<Copied>)> {
+        let mut repositories = BTreeMap::new();
+        for index in built {
+            if let Origin::Git {
+                url,
+                commit,
+                checkout,
+            } = &self.workspace.origins[*index]
+            {
+                let is_vendored = self.settings.vendor;
+                let copied = is_vendored.then(|| Copied {
+                    identity: commit.clone(),
+                    from: checkout.clone(),
+                    into: TREE,
+                    only: None,
+                });
+                let repository = Repository {
+                    url: url.clone(),
+                    commit: commit.clone(),
+                    is_vendored,
+                };
+                repositories.insert(
+                    places::repository_folder(&self.places.third_party, url, commit),
+                    (repository, copied),
+                );
+            }
+        }
+        repositories
+    }
+
+    fn workspace_node(
+        &self,
+        built: &[usize],
+        exports: &BTreeMap<String, BTreeSet<Export>>,
+    ) -> WorkspaceNode {
+        let (platforms, folder) = (&self.workspace.platforms, self.project.workspace_folder());
+        let is_member = |index: &usize| self.roots.contains_key(index);
+        let placed = built.iter().map(|index| {
+            let package = &self.workspace.metadata.packages[*index];
+            profiles::Placed {
+                name: &package.name,
+                version: &package.version,
+                folder: &self.places.folders[*index],
+                is_member: is_member(index),
+            }
+        });
+        let members_are_below = built.iter().any(|index| {
+            !is_member(index) && self.dependencies(*index).any(|below| is_member(&below))
+        });
+        let configs = platforms
+            .triples
+            .iter()
+            .zip(&platforms.configs)
+            .filter(|(_, config)| !config.is_empty());
+        let with_block = exports
+            .keys()
+            .chain(self.roots.keys().map(|index| &self.places.folders[*index]));
+        let outside: BTreeSet<&String> = with_block
+            .filter(|other| !paths::is_below(other, &folder))
+            .collect();
+        WorkspaceNode {
+            platforms: platforms.names(platforms.targets),
+            hosts: platforms.names(platforms.hosts),
+            default_platform: platforms.default.map(|triple| triple.to_string()),
+            profiles: profiles::lower(
+                &self.workspace.profiles,
+                &placed.collect::<Vec<_>>(),
+                members_are_below,
+            ),
+            variables: self.workspace.variables.clone(),
+            targets: configs
+                .map(|(triple, config)| (triple.to_string(), config.clone()))
+                .collect(),
+            toolchain: self.workspace.toolchain.clone(),
+            skip: self.workspace.strays.committed.clone(),
+            exports_from: outside.into_iter().cloned().collect(),
+            folder,
+        }
+    }
+}

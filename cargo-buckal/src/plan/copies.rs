@@ -1,0 +1,189 @@
+//! Folders of copied files. Each has a list of them, so that only those are ever deleted.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+use camino::{Utf8Component, Utf8Path, Utf8PathBuf};
+
+use super::{Action, Edits, FILE_LIST};
+use crate::error::{Hint, refusal};
+use crate::lower::Copied;
+use crate::paths;
+
+/// Buck2 or Git would obey these, and they were written for another repository.
+const NEVER_COPIED: [&str; 9] = [
+    "BUCK",
+    "BUCK.v2",
+    ".buckconfig",
+    ".buckroot",
+    ".gitattributes",
+    ".gitignore",
+    ".git",
+    ".cargo-ok",
+    FILE_LIST,
+];
+
+/// Buck2 reads these only beside or above a BUCK file.
+const NOT_AT_THE_TOP: [&str; 2] = ["PACKAGE", "BUCK_TREE"];
+
+/// The files below a folder that are worth copying, sorted. Links are followed, unless they loop.
+pub(crate) fn sources_in(
+    top: &Utf8Path,
+    enters: &dyn Fn(&Utf8Path) -> bool,
+) -> Result<Vec<String>> {
+    let mut files = Vec::new();
+    enters(top);
+    let walk = walkdir::WalkDir::new(top)
+        .follow_links(true)
+        .min_depth(1)
+        .into_iter();
+    let is_wanted = |entry: &walkdir::DirEntry| {
+        let (Some(path), Some(name)) = (
+            Utf8Path::from_path(entry.path()),
+            entry.file_name().to_str(),
+        ) else {
+            return false;
+        };
+        match entry.file_type().is_dir() {
+            true => name != ".git" && enters(path),
+            false => !NEVER_COPIED.contains(&name) && !name.contains(['\n', '\r', '\\']),
+        }
+    };
+    for entry in walk.filter_entry(is_wanted) {
+        match entry {
+            Ok(entry) if entry.file_type().is_file() => {
+                files.push(paths::relative(top, &paths::utf8(entry.into_path())?))
+            }
+            Ok(_) => {}
+            Err(error)
+                if error.depth() > 0 && error.path().is_none_or(|path| path.is_symlink()) => {}
+            Err(error) => {
+                return Err(error).hint("check that you may read it, or run `cargo fetch`");
+            }
+        }
+    }
+    files.sort_unstable();
+    Ok(files)
+}
+
+impl Edits<'_> {
+    /// Makes the copied files in `folder` be those of `copied`, or none. Says whether they already were.
+    pub(super) fn copies(&mut self, folder: &Utf8Path, copied: Option<&Copied>) -> Result<bool> {
+        let old = self.listed(folder)?;
+        let before = self.edits.len();
+        let mut wanted: Vec<(String, Utf8PathBuf)> = Vec::new();
+        if let Some(copied) = copied {
+            let files = match &copied.only {
+                Some(files) => files.clone(),
+                None => sources_in(&copied.from, &|_| true)?,
+            };
+            let placed = files
+                .iter()
+                .map(|file| (paths::join(copied.into, file), copied.from.join(file)));
+            wanted.extend(placed.filter(|(name, _)| !NOT_AT_THE_TOP.contains(&name.as_str())));
+        }
+        let new: BTreeSet<String> = wanted.iter().map(|(name, _)| name.clone()).collect();
+        self.relist(folder, &old, &new, |edits| {
+            for (name, from) in wanted {
+                let path = folder.join(&name);
+                if is_copy_of(&path, &from) {
+                    continue;
+                }
+                if !old.contains(&name) && path.is_file() && !edits.may_replace_unlisted {
+                    return Err(not_ours(&path));
+                }
+                edits.push(path, Action::Copy(from));
+            }
+            Ok(())
+        })?;
+        Ok(self.edits.len() == before)
+    }
+
+    /// The names in a folder's list. One that would lead out of the folder is not ours.
+    pub(super) fn listed(&self, folder: &Utf8Path) -> Result<BTreeSet<String>> {
+        let bytes = self
+            .observer
+            .read_bytes(&folder.join(FILE_LIST))?
+            .unwrap_or_default();
+        let stays_inside = |name: &&str| {
+            !name.is_empty()
+                && Utf8Path::new(name)
+                    .components()
+                    .all(|part| matches!(part, Utf8Component::Normal(_)))
+        };
+        Ok(String::from_utf8_lossy(&bytes)
+            .lines()
+            .filter(stays_inside)
+            .map(str::to_owned)
+            .collect())
+    }
+
+    /// Replaces the listed files. A file is on the list for as long as it may be on the disk.
+    pub(super) fn relist(
+        &mut self,
+        folder: &Utf8Path,
+        old: &BTreeSet<String>,
+        new: &BTreeSet<String>,
+        write: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        let list = folder.join(FILE_LIST);
+        let text = |names: &BTreeSet<String>| {
+            names
+                .iter()
+                .map(|name| format!("{name}\n"))
+                .collect::<String>()
+        };
+        let mut emptied = BTreeSet::new();
+        for name in old.difference(new) {
+            let path = folder.join(name);
+            if path
+                .symlink_metadata()
+                .is_ok_and(|metadata| !metadata.is_dir())
+            {
+                self.push(path, Action::Delete);
+            }
+            emptied.extend(
+                Utf8Path::new(name)
+                    .ancestors()
+                    .skip(1)
+                    .filter(|parent| *parent != "")
+                    .map(|parent| folder.join(parent)),
+            );
+        }
+        for inner in emptied.into_iter().rev() {
+            self.push(inner, Action::Prune);
+        }
+        if !new.is_empty() {
+            self.write(&list, text(new))?;
+        } else if list.is_file() {
+            self.push(list, Action::Delete);
+        }
+        write(self)
+    }
+}
+
+pub(super) fn not_ours(path: &Utf8Path) -> anyhow::Error {
+    refusal(
+        format!("`{path}` is in the way, and `cargo buckal` did not write it"),
+        "move it elsewhere, or delete it if nothing needs it",
+    )
+}
+
+fn is_copy_of(copy: &Utf8Path, original: &Utf8Path) -> bool {
+    let sizes = copy
+        .symlink_metadata()
+        .ok()
+        .filter(|metadata| metadata.is_file())
+        .zip(original.metadata().ok());
+    let digest = |path: &Utf8Path| {
+        let mut hasher = blake3::Hasher::new();
+        Some(
+            hasher
+                .update_reader(fs_err::File::open(path).ok()?)
+                .ok()?
+                .finalize(),
+        )
+    };
+    sizes.is_some_and(|(copy, original)| copy.len() == original.len())
+        && digest(copy).is_some_and(|copy| Some(copy) == digest(original))
+}

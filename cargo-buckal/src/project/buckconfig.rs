@@ -1,0 +1,210 @@
+//! Reads and edits a `.buckconfig`, leaving every other byte of it alone.
+
+use std::ops::Range;
+
+use crate::text;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Buckconfig {
+    text: String,
+}
+
+/// A section's header, or one of its keys with the lines that continue it.
+struct Item {
+    section: String,
+    entry: Option<(String, String)>,
+    /// Without the last line end.
+    span: Range<usize>,
+}
+
+impl Buckconfig {
+    pub(crate) fn new(text: String) -> Buckconfig {
+        Buckconfig { text }
+    }
+
+    pub(crate) fn text(&self) -> &str {
+        &self.text
+    }
+
+    pub(crate) fn get(&self, section: &str, key: &str) -> Option<String> {
+        Some(self.find(section, key)?.entry?.1)
+    }
+
+    pub(crate) fn section(&self, section: &str) -> Vec<(String, String)> {
+        let items = self
+            .items()
+            .into_iter()
+            .filter(|item| item.section == section);
+        items.filter_map(|item| item.entry).collect()
+    }
+
+    /// Buck2 still reads `[cells]` under its old name.
+    pub(crate) fn cells_section(&self) -> &'static str {
+        match self.section("cells").is_empty() && !self.section("repositories").is_empty() {
+            true => "repositories",
+            false => "cells",
+        }
+    }
+
+    pub(crate) fn cells(&self) -> impl Iterator<Item = (String, String)> + use<> {
+        self.section(self.cells_section()).into_iter()
+    }
+
+    pub(crate) fn set(&mut self, section: &str, key: &str, value: &str) {
+        let line = format!("  {key} = {value}");
+        let end = text::line_end(&self.text);
+        if let Some(item) = self.find(section, key) {
+            if item.entry.is_none_or(|(_, old)| old != value) {
+                self.text.replace_range(item.span, &line);
+            }
+        } else if let Some(last) = self
+            .items()
+            .into_iter()
+            .rfind(|item| item.section == section)
+        {
+            self.text.insert_str(last.span.end, &format!("{end}{line}"));
+        } else {
+            while !self.text.is_empty() && !self.text.ends_with(&end.repeat(2)) {
+                self.text += end;
+            }
+            self.text += &format!("[{section}]{end}{line}{end}");
+        }
+    }
+
+    pub(crate) fn set_default(&mut self, section: &str, key: &str, value: &str) {
+        if self.get(section, key).is_none() {
+            self.set(section, key, value);
+        }
+    }
+
+    /// Appends to a list, unless the value is in it. `separator` is `,` or a space.
+    pub(crate) fn add_to_list(&mut self, section: &str, key: &str, separator: char, value: &str) {
+        let Some(Item {
+            entry: Some((_, old)),
+            span,
+            ..
+        }) = self.find(section, key)
+        else {
+            return self.set(section, key, value);
+        };
+        if old.split(separator).all(|present| present.trim() != value) {
+            let needs_comma = separator == ',' && !old.is_empty() && !old.ends_with(',');
+            let comma = if needs_comma { "," } else { "" };
+            self.text.insert_str(span.end, &format!("{comma} {value}"));
+        }
+    }
+
+    /// Removes a key, and its section's header if nothing else stands below that.
+    pub(crate) fn remove(&mut self, section: &str, key: &str) {
+        let Some(item) = self.find(section, key) else {
+            return;
+        };
+        self.remove_lines(item.span);
+        let header = self
+            .items()
+            .into_iter()
+            .rfind(|item| item.section == section);
+        if let Some(header) = header.filter(|item| item.entry.is_none()) {
+            let rest = self.text[header.span.end..].trim_start();
+            if rest.is_empty() || rest.starts_with('[') {
+                let end = self.text.len() - rest.len();
+                self.text.replace_range(header.span.start..end, "");
+            }
+        }
+    }
+
+    /// Turns a key into a comment.
+    pub(crate) fn disable(&mut self, section: &str, key: &str) {
+        if let Some(item) = self.find(section, key) {
+            let commented = format!("# {}", self.text[item.span.clone()].replace('\n', "\n# "));
+            self.text.replace_range(item.span, &commented);
+        }
+    }
+
+    fn remove_lines(&mut self, span: Range<usize>) {
+        let after = self.text[span.end..].find('\n');
+        let end = after.map_or(self.text.len(), |offset| span.end + offset + 1);
+        self.text.replace_range(span.start..end, "");
+    }
+
+    fn find(&self, section: &str, key: &str) -> Option<Item> {
+        let has_key = |item: &Item| item.entry.as_ref().is_some_and(|(name, _)| name == key);
+        self.items()
+            .into_iter()
+            .rfind(|item| item.section == section && has_key(item))
+    }
+
+    fn items(&self) -> Vec<Item> {
+        let mut items: Vec<Item> = Vec::new();
+        let (mut offset, mut section, mut continues) = (0, String::new(), false);
+        for whole in self.text.split_inclusive('\n') {
+            let span = offset..offset + whole.trim_end().len();
+            offset += whole.len();
+            let line = whole.trim_start_matches(text::BYTE_ORDER_MARK).trim();
+            if line.starts_with(['#', ';']) {
+                continue;
+            }
+            let content = line.trim_end_matches('\\');
+            match (
+                items.last_mut(),
+                line.strip_prefix('['),
+                content.split_once('='),
+            ) {
+                (
+                    Some(Item {
+                        entry: Some((_, value)),
+                        span: so_far,
+                        ..
+                    }),
+                    _,
+                    _,
+                ) if continues => {
+                    *value += content;
+                    so_far.end = span.end;
+                }
+                (_, Some(header), _) => {
+                    section = header
+                        .split(']')
+                        .next()
+                        .unwrap_or_default()
+                        .trim()
+                        .to_owned();
+                    items.push(Item {
+                        section: section.clone(),
+                        entry: None,
+                        span,
+                    });
+                }
+                (_, _, Some((key, value))) => items.push(Item {
+                    section: section.clone(),
+                    entry: Some((key.trim().to_owned(), value.trim_start().to_owned())),
+                    span,
+                }),
+                _ => {}
+            }
+            continues = line.ends_with('\\');
+        }
+        items
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn edits_keep_comments_and_line_ends() {
+        let before = "# mine\r\n[a]\r\n  list = x, \\\r\n    y\r\n; note\r\n[b]\r\nk=v";
+        let mut config = Buckconfig::new(before.to_owned());
+        config.add_to_list("a", "list", ',', "y");
+        config.add_to_list("a", "list", ',', "z");
+        config.set_default("b", "k", "other");
+        config.set_default("a", "new", "1");
+        config.set_default("c", "new", "2");
+        let after = "# mine\r\n[a]\r\n  list = x, \\\r\n    y, z\r\n  new = 1\r\n; note\r\n[b]\r\nk=v\r\n\r\n[c]\r\n  new = 2\r\n";
+        assert_eq!(config.text(), after);
+        assert_eq!(config.get("a", "list").unwrap(), "x, y, z");
+        config.remove("c", "new");
+        assert!(config.text().ends_with("k=v\r\n\r\n"));
+    }
+}

@@ -1,0 +1,171 @@
+//! Joins what manifests declare to what the lockfile chose.
+
+use std::collections::HashMap;
+
+use anyhow::{Context, Result};
+use buckal_platforms::PlatformSet;
+
+use crate::error::{Hint, refusal};
+use crate::load::metadata::{
+    Dependency, DependencyKind, Metadata, NodeDependency, Package, TargetKind,
+};
+use crate::load::platforms::Platforms;
+
+/// Packages are known by their place in `packages`.
+pub(crate) struct Graph<'a> {
+    pub(crate) packages: &'a [Package],
+    pub(crate) edges: Vec<Vec<Edge<'a>>>,
+    pub(crate) platforms: &'a Platforms,
+}
+
+pub(crate) struct Edge<'a> {
+    pub(crate) declared: &'a Dependency,
+    pub(crate) package: usize,
+    pub(crate) extern_name: &'a str,
+    /// Where its `[target.…]` table applies.
+    pub(crate) platforms: PlatformSet,
+    pub(crate) is_macro: bool,
+}
+
+impl<'a> Graph<'a> {
+    pub(crate) fn new(metadata: &'a Metadata, platforms: &'a Platforms) -> Result<Graph<'a>> {
+        let packages = &metadata.packages[..];
+        let places: HashMap<&str, usize> = packages
+            .iter()
+            .enumerate()
+            .map(|(index, package)| (package.id.as_str(), index))
+            .collect();
+        let mut sets: HashMap<&str, PlatformSet> = HashMap::new();
+        let mut edges: Vec<Vec<Edge<'a>>> = packages.iter().map(|_| Vec::new()).collect();
+        for node in &metadata.resolve.nodes {
+            let place = |id: &str| {
+                places
+                    .get(id)
+                    .copied()
+                    .with_context(|| format!("`cargo metadata` does not describe `{id}`"))
+            };
+            let from = place(&node.id)?;
+            let chosen = node
+                .deps
+                .iter()
+                .map(|dependency| Ok((dependency, place(&dependency.pkg)?)));
+            let chosen = chosen.collect::<Result<Vec<_>>>()?;
+            for declared in &packages[from].dependencies {
+                let Some((found, package)) = choose(declared, &chosen, packages) else {
+                    continue;
+                };
+                if declared.artifact.is_some() {
+                    return Err(refusal(
+                        format!(
+                            "`{}` has an artifact dependency on `{}`, an unstable feature that Buck2 would not follow",
+                            packages[from], declared.name
+                        ),
+                        "remove `artifact`, or keep building this workspace with Cargo",
+                    ));
+                }
+                let set = match declared.target.as_deref() {
+                    None => platforms.all(),
+                    Some(text) if sets.contains_key(text) => sets[text],
+                    Some(text) => {
+                        let predicate = text
+                            .parse()
+                            .hint(format!("correct it in `{}`", packages[from].manifest_path))?;
+                        *sets.entry(text).or_insert(platforms.matching(&predicate))
+                    }
+                };
+                let is_macro = packages[package].has(TargetKind::Macro);
+                edges[from].push(Edge {
+                    declared,
+                    package,
+                    extern_name: &found.name,
+                    platforms: set,
+                    is_macro,
+                });
+            }
+        }
+        Ok(Graph {
+            packages,
+            edges,
+            platforms,
+        })
+    }
+
+    /// Where a dependency is needed, given where its dependent is.
+    ///
+    /// Any host can build for any target, so what runs on a host is needed on all of them. A build
+    /// dependency's `[target.…]` table speaks of the host, and a macro's of its dependent's platform.
+    pub(super) fn reach(&self, edge: &Edge<'_>, from: PlatformSet) -> PlatformSet {
+        let hosts_if = |needed: PlatformSet| {
+            if needed.is_empty() {
+                needed
+            } else {
+                self.platforms.hosts
+            }
+        };
+        match (edge.is_build(), edge.is_macro) {
+            (true, false) => hosts_if(from) & edge.platforms,
+            (true, true) => hosts_if(hosts_if(from) & edge.platforms),
+            (false, true) => hosts_if(from & edge.platforms),
+            (false, false) => from & edge.platforms,
+        }
+    }
+}
+
+impl<'a> Edge<'a> {
+    /// The name that features use.
+    pub(crate) fn name(&self) -> &'a str {
+        self.declared
+            .rename
+            .as_deref()
+            .unwrap_or(&self.declared.name)
+    }
+
+    pub(crate) fn is_build(&self) -> bool {
+        self.declared.kind == Some(DependencyKind::Build)
+    }
+
+    pub(crate) fn is_dev(&self) -> bool {
+        self.declared.kind == Some(DependencyKind::Dev)
+    }
+
+    pub(crate) fn leads_to_host(&self) -> bool {
+        self.is_build() || self.is_macro
+    }
+}
+
+/// A dependency that no feature turns on, or that has no library, was not chosen.
+fn choose<'a>(
+    declared: &Dependency,
+    chosen: &[(&'a NodeDependency, usize)],
+    packages: &[Package],
+) -> Option<(&'a NodeDependency, usize)> {
+    let mut candidates = chosen.iter().copied().filter(|(found, index)| {
+        let package = &packages[*index];
+        package.name == declared.name
+            && found
+                .dep_kinds
+                .iter()
+                .any(|kind| kind.kind == declared.kind && kind.target == declared.target)
+            && declared
+                .rename
+                .as_ref()
+                .or(package.library().map(|library| &library.name))
+                .is_some_and(|name| name.replace('-', "_") == found.name)
+    });
+    let first = candidates.next()?;
+    let Some(second) = candidates.next() else {
+        return Some(first);
+    };
+    let requirement = semver::VersionReq::parse(&declared.req).ok()?;
+    let fits = |(_, index): &(_, usize)| {
+        packages[*index]
+            .version
+            .parse()
+            .is_ok_and(|version| requirement.matches(&version))
+    };
+    [first, second]
+        .into_iter()
+        .chain(candidates)
+        .find(fits)
+        .or(Some(first))
+}

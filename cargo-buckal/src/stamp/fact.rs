@@ -1,0 +1,128 @@
+//! One thing that a run learned from the disk, in a form that can be checked again cheaply.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::Path;
+
+use bincode::{Decode, Encode};
+use camino::Utf8Path;
+
+use super::stat::{self, RESOLUTION, Stat};
+use crate::load::{scan, tree};
+use crate::{plan, text};
+
+/// The part of a file or folder that mattered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Encode, Decode)]
+pub(super) enum Aspect {
+    Content,
+    /// What a Rust file refers to. Most edits leave that alone.
+    References,
+    /// A folder's entries of the sorts that Cargo and Buck2 discover.
+    Listing,
+    /// Whether it is a file, a folder or missing, and where its links lead.
+    Kind,
+    /// That it has not been touched at all.
+    Identity,
+    /// That no file in a vendored folder has been touched.
+    Tree,
+}
+
+#[derive(Clone, Debug, Encode, Decode)]
+pub(super) struct Fact {
+    pub(super) path: String,
+    pub(super) aspect: Aspect,
+    pub(super) digest: u128,
+    /// While this holds, so does the digest. It is absent when a write could go unseen.
+    pub(super) stat: Option<Stat>,
+    /// For a tree, a digest of what it was found to be a copy of.
+    pub(super) origin: u128,
+}
+
+pub(super) enum Verdict {
+    Holds,
+    /// It holds, and now has a stat that saves reading it next time.
+    Refreshed,
+    Broken,
+}
+
+impl Fact {
+    /// `stat` must be older than the reading that gave `digest`.
+    pub(super) fn new(path: &Utf8Path, aspect: Aspect, stat: Stat, digest: u128) -> Fact {
+        let is_settled = stat.latest() < stat::now() - RESOLUTION;
+        let stat = is_settled
+            .then_some(stat)
+            .filter(|_| !matches!(aspect, Aspect::Kind | Aspect::Tree));
+        Fact {
+            path: path.to_string(),
+            aspect,
+            digest,
+            stat,
+            origin: 0,
+        }
+    }
+
+    pub(super) fn check(&mut self) -> Verdict {
+        let path = Utf8Path::new(&self.path);
+        let stat = Stat::of(path);
+        if self.stat == Some(stat) {
+            return Verdict::Holds;
+        }
+        if measure(path, self.aspect, stat) != Some(self.digest) {
+            return Verdict::Broken;
+        }
+        self.stat = Fact::new(path, self.aspect, stat, self.digest).stat;
+        match self.stat {
+            Some(_) => Verdict::Refreshed,
+            None => Verdict::Holds,
+        }
+    }
+}
+
+/// `None` is doubt.
+pub(super) fn measure(path: &Utf8Path, aspect: Aspect, stat: Stat) -> Option<u128> {
+    match aspect {
+        Aspect::Content => Some(of_content(text::read_bytes(path).ok()?.as_deref())),
+        Aspect::References => Some(of_value(&scan::file(path))),
+        Aspect::Listing => Some(of_value(&tree::list(path).ok()?)),
+        Aspect::Kind => Some(of_value(&super::observer::look_up(path))),
+        Aspect::Identity => Some(of_value(&stat)),
+        Aspect::Tree => of_tree(path.as_std_path(), true, stat::now() - RESOLUTION).map(u128::from),
+    }
+}
+
+pub(super) fn of_content(bytes: Option<&[u8]>) -> u128 {
+    let Some(bytes) = bytes else {
+        return 0;
+    };
+    let digest = blake3::hash(bytes);
+    digest
+        .as_bytes()
+        .first_chunk()
+        .map_or(0, |half| u128::from_le_bytes(*half))
+}
+
+/// The hasher may change with the compiler, but a stamp holds for one binary only.
+pub(super) fn of_value(value: &impl Hash) -> u128 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish().into()
+}
+
+/// Vendored files are dated in the past, so one that is newer than `settled` is in doubt.
+fn of_tree(folder: &Path, is_top: bool, settled: i64) -> Option<u64> {
+    let mut hasher = DefaultHasher::new();
+    for entry in folder.read_dir().ok()? {
+        let entry = entry.ok()?;
+        let name = entry.file_name();
+        if is_top && (name == "BUCK" || name == plan::FILE_LIST) {
+            continue;
+        }
+        name.hash(&mut hasher);
+        if entry.file_type().ok()?.is_dir() {
+            of_tree(&entry.path(), false, settled)?.hash(&mut hasher);
+        } else {
+            let stat = Stat::from(&entry.metadata().ok()?);
+            (stat.modified < settled).then(|| stat.hash(&mut hasher))?;
+        }
+    }
+    Some(hasher.finish())
+}

@@ -1,0 +1,152 @@
+//! The stamp: everything that the last run read and wrote, so that the next can skip its work.
+//!
+//! It lives in the user's cache folder. Any doubt about it means a full run.
+
+mod fact;
+mod observer;
+mod stat;
+
+use std::env;
+
+use bincode::{Decode, Encode};
+use camino::{Utf8Path, Utf8PathBuf};
+use rayon::prelude::*;
+
+use fact::{Aspect, Fact, Verdict};
+pub(crate) use observer::Observer;
+use stat::Stat;
+
+use crate::{paths, text};
+
+#[derive(Default, Encode, Decode)]
+pub(crate) struct Stamp {
+    /// A digest of this program and of the variables that matter.
+    setting: u128,
+    /// Sorted by path.
+    facts: Vec<Fact>,
+    /// What the run warned of, to be said again.
+    pub(crate) warnings: Vec<String>,
+}
+
+/// Starting threads costs more than checking fewer facts does.
+const PARALLEL_FROM: usize = 2000;
+
+impl Stamp {
+    pub(crate) fn load(workspace: &Utf8Path) -> Option<Stamp> {
+        let bytes = text::read_bytes(&location(workspace)?).ok()??;
+        let (digest, body) = bytes.split_first_chunk::<32>()?;
+        if blake3::hash(body) != *digest {
+            return None;
+        }
+        let format = bincode::config::standard().with_limit::<{ 1 << 28 }>();
+        Some(bincode::decode_from_slice(body, format).ok()?.0)
+    }
+
+    /// Keeps what `observer` has seen. A stamp that cannot be written costs only time.
+    pub(crate) fn save(workspace: &Utf8Path, observer: &Observer, warnings: Vec<String>) {
+        if let Some(facts) = observer.take_facts() {
+            Stamp {
+                setting: setting(),
+                facts,
+                warnings,
+            }
+            .write(workspace);
+        }
+    }
+
+    /// Whether a full run would find nothing to do. If not, gives what has changed.
+    pub(crate) fn check(&mut self, workspace: &Utf8Path) -> Result<(), String> {
+        if self.setting != setting() {
+            return Err("the environment".to_owned());
+        }
+        let check = |fact: &mut Fact| match fact.check() {
+            Verdict::Holds => Ok(false),
+            Verdict::Refreshed => Ok(true),
+            Verdict::Broken => Err(format!("`{}`", fact.path)),
+        };
+        let (mut trees, mut files): (Vec<_>, Vec<_>) = self
+            .facts
+            .iter_mut()
+            .partition(|fact| fact.aspect == Aspect::Tree);
+        let either = |left: bool, right: bool| Ok(left | right);
+        let refreshed = match files.len() < PARALLEL_FROM {
+            true => files
+                .iter_mut()
+                .try_fold(false, |any, fact| either(any, check(fact)?))?,
+            false => files
+                .par_iter_mut()
+                .map(|fact| check(fact))
+                .try_reduce(|| false, either)?,
+        };
+        if !trees.is_empty() {
+            trees
+                .par_iter_mut()
+                .try_for_each(|fact| check(fact).map(drop))?;
+        }
+        if refreshed {
+            self.write(workspace);
+        }
+        Ok(())
+    }
+
+    /// Whether a vendored folder is still the copy of `origin` that it was. If so, `observer` learns it.
+    pub(crate) fn vouches_for(&self, folder: &Utf8Path, origin: &str, observer: &Observer) -> bool {
+        let key = (folder.as_str(), Aspect::Tree);
+        let Ok(index) = self
+            .facts
+            .binary_search_by(|fact| (fact.path.as_str(), fact.aspect).cmp(&key))
+        else {
+            return false;
+        };
+        let mut fact = self.facts[index].clone();
+        let holds = fact.origin == fact::of_content(Some(origin.as_bytes()))
+            && !matches!(fact.check(), Verdict::Broken);
+        if holds {
+            observer.record(fact);
+        }
+        holds
+    }
+
+    fn write(&self, workspace: &Utf8Path) -> Option<()> {
+        let path = location(workspace)?;
+        let body = bincode::encode_to_vec(self, bincode::config::standard()).ok()?;
+        fs_err::create_dir_all(path.parent()?).ok()?;
+        // The digest tells a whole stamp from one that was cut off.
+        fs_err::write(path, [blake3::hash(&body).as_bytes(), &body[..]].concat()).ok()
+    }
+}
+
+fn location(workspace: &Utf8Path) -> Option<Utf8PathBuf> {
+    let name = blake3::hash(workspace.as_str().as_bytes()).to_hex();
+    let folder = buckal_cache::cache_folder().ok()?;
+    Some(folder.join("stamps-v1").join(&name[..32]))
+}
+
+fn setting() -> u128 {
+    const PREFIXES: [&str; 4] = [
+        "CARGO_REGISTRIES_",
+        "CARGO_RESOLVER_",
+        "CARGO_SOURCE_",
+        "CARGO_UNSTABLE_",
+    ];
+    let matters = |name: &str| {
+        name == "RUSTUP_TOOLCHAIN" || PREFIXES.iter().any(|prefix| name.starts_with(prefix))
+    };
+    let mut variables: Vec<_> = env::vars_os()
+        .filter(|(name, _)| name.to_str().is_some_and(matters))
+        .collect();
+    variables.sort();
+    let homes = [
+        paths::user_home(),
+        paths::tool_home("CARGO_HOME", ".cargo"),
+        paths::tool_home("RUSTUP_HOME", ".rustup"),
+    ];
+    let tools = [crate::load::cargo_program(), crate::load::rustc_program()]
+        .map(|name| paths::find_program(&name).map(Stat::of));
+    fact::of_value(&(
+        variables,
+        homes,
+        tools,
+        env::current_exe().ok().map(Stat::of),
+    ))
+}

@@ -1,0 +1,168 @@
+//! Every read of a run goes through here, so that the stamp cannot forget one.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use anyhow::Result;
+use camino::{Utf8Path, Utf8PathBuf};
+
+use super::fact::{self, Aspect, Fact};
+use super::stat::{self, Stat};
+use crate::load::scan::{self, Scan};
+use crate::load::tree::{self, Listing};
+use crate::text;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Found {
+    pub(crate) is_folder: bool,
+    /// The path without links.
+    pub(crate) real: Utf8PathBuf,
+}
+
+pub(crate) struct Observer {
+    facts: Mutex<BTreeMap<(String, Aspect), Fact>>,
+    started: i64,
+    in_doubt: AtomicBool,
+}
+
+impl Observer {
+    pub(crate) fn new() -> Observer {
+        Observer {
+            facts: Mutex::default(),
+            started: stat::now(),
+            in_doubt: AtomicBool::new(false),
+        }
+    }
+
+    pub(crate) fn read(&self, path: &Utf8Path) -> Result<Option<String>> {
+        self.read_bytes(path)?
+            .map(|bytes| text::decode(path, bytes))
+            .transpose()
+    }
+
+    pub(crate) fn read_bytes(&self, path: &Utf8Path) -> Result<Option<Vec<u8>>> {
+        let stat = Stat::of(path);
+        let bytes = text::read_bytes(path)?;
+        self.record(Fact::new(
+            path,
+            Aspect::Content,
+            stat,
+            fact::of_content(bytes.as_deref()),
+        ));
+        Ok(bytes)
+    }
+
+    pub(crate) fn scan(&self, path: &Utf8Path) -> Scan {
+        let stat = Stat::of(path);
+        let scan = scan::file(path);
+        self.record(Fact::new(
+            path,
+            Aspect::References,
+            stat,
+            fact::of_value(&scan),
+        ));
+        scan
+    }
+
+    pub(crate) fn list(&self, folder: &Utf8Path) -> Listing {
+        let stat = Stat::of(folder);
+        // Buck2 reports a folder that it cannot read, if a build needs it.
+        let listing = tree::list(folder)
+            .inspect_err(|_| self.doubt())
+            .unwrap_or_default();
+        self.record(Fact::new(
+            folder,
+            Aspect::Listing,
+            stat,
+            fact::of_value(&listing),
+        ));
+        listing
+    }
+
+    pub(crate) fn kind(&self, path: &Utf8Path) -> Option<Found> {
+        let found = look_up(path);
+        self.record(Fact::new(
+            path,
+            Aspect::Kind,
+            Stat::default(),
+            fact::of_value(&found),
+        ));
+        found
+    }
+
+    /// For a program, or a file that is read in another way. Call it before that reading.
+    pub(crate) fn watch(&self, path: &Utf8Path) {
+        let stat = Stat::of(path);
+        self.record(Fact::new(
+            path,
+            Aspect::Identity,
+            stat,
+            fact::of_value(&stat),
+        ));
+    }
+
+    /// Cargo has read this file too, so both must have seen the same.
+    pub(crate) fn expect_unchanged(&self, path: &Utf8Path) {
+        if Stat::of(path).is_after(self.started) {
+            self.doubt();
+        }
+    }
+
+    /// Notes that a vendored folder is a true copy of `origin`.
+    pub(crate) fn vouch_for_tree(&self, folder: &Utf8Path, origin: &str) {
+        match fact::measure(folder, Aspect::Tree, Stat::default()) {
+            Some(digest) => self.record(Fact {
+                origin: fact::of_content(Some(origin.as_bytes())),
+                ..Fact::new(folder, Aspect::Tree, Stat::default(), digest)
+            }),
+            None => self.doubt(),
+        }
+    }
+
+    /// Notes that this run gave a file new content, or removed it.
+    pub(crate) fn wrote(&self, path: &Utf8Path, content: Option<&[u8]>) {
+        let digest = fact::of_content(content);
+        let fact = Fact {
+            stat: None,
+            ..Fact::new(path, Aspect::Content, Stat::default(), digest)
+        };
+        let mut facts = self.facts();
+        facts.remove(&(fact.path.clone(), Aspect::Kind));
+        facts.insert((fact.path.clone(), Aspect::Content), fact);
+    }
+
+    /// Drops what is known of every folder's entries, for them to be listed anew.
+    pub(crate) fn forget_listings(&self) {
+        self.facts()
+            .retain(|_, fact| fact.aspect != Aspect::Listing);
+    }
+
+    /// No stamp will be kept of this run.
+    pub(crate) fn doubt(&self) {
+        self.in_doubt.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn take_facts(&self) -> Option<Vec<Fact>> {
+        let facts = std::mem::take(&mut *self.facts()).into_values().collect();
+        (!self.in_doubt.load(Ordering::Relaxed)).then_some(facts)
+    }
+
+    pub(super) fn record(&self, fact: Fact) {
+        let digest = fact.digest;
+        let earlier = self.facts().insert((fact.path.clone(), fact.aspect), fact);
+        if earlier.is_some_and(|earlier| earlier.digest != digest) {
+            self.doubt();
+        }
+    }
+
+    fn facts(&self) -> MutexGuard<'_, BTreeMap<(String, Aspect), Fact>> {
+        self.facts.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+pub(super) fn look_up(path: &Utf8Path) -> Option<Found> {
+    let is_folder = path.metadata().ok()?.is_dir();
+    let real = dunce::canonicalize(path).ok()?.try_into().ok()?;
+    Some(Found { is_folder, real })
+}
