@@ -64,11 +64,12 @@ impl ChoiceFile {
     }
 
     pub fn write_local(&self, daemon: &Daemon, endpoint: &Endpoint) -> Result<()> {
-        let include = files::include(&daemon.buckconfig());
+        let announcement = daemon.announcement();
+        let include = files::include(&announcement.buckconfig());
         ensure!(
             !include.contains(['=', '\n']),
             "Buck2 cannot include `{}`: set `BUCKAL_CACHE_DIR` to a path without `=`",
-            daemon.buckconfig()
+            announcement.buckconfig()
         );
         let ours = section("buckal_cache", [("server", Some(endpoint.id()))])?;
         let client = [
@@ -77,7 +78,8 @@ impl ChoiceFile {
             // Asking first would turn a lost server into 45 seconds of retries.
             ("capabilities", Some("false".into())),
         ];
-        self.write(ours + &section("buck2_re_client", client)? + &include + "\n")
+        self.write(ours + &section("buck2_re_client", client)? + &include + "\n")?;
+        announcement.enroll(&self.path())
     }
 
     pub fn write_remote(&self, service: &Service) -> Result<()> {
@@ -155,7 +157,10 @@ impl ChoiceFile {
             ("restarter", Some("true".into())),
         ];
         let text = format!("{HEADING}{}{settings}", section("buck2", buck2)?);
-        if self.text()?.as_ref() != Some(&text) {
+        if self
+            .text()?
+            .is_none_or(|old| old.trim_end() != text.trim_end())
+        {
             fs_err::create_dir_all(self.path().with_file_name(""))?;
             files::write_private(&self.path(), &text)?;
         }

@@ -1,7 +1,4 @@
-//! The user's one server: starting it, finding it, and telling Buck2 whether it runs.
-//!
-//! Buck2 fails a build whose cache it cannot reach. So the cache is on only while Buck2 can read
-//! a file that goes away with the server: on Linux through `/proc`, which no crash can outlive.
+//! The user's one server: starting it, finding it and stopping it.
 
 use std::fs::TryLockError;
 use std::io::ErrorKind;
@@ -14,6 +11,7 @@ use buckal_cache::store::{Digest, Limits, Store};
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
+use crate::announcement::Announcement;
 use crate::{files, server};
 
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -50,7 +48,7 @@ impl Daemon {
 
     /// Where the server listens, if it runs.
     pub fn running(&self) -> Option<Endpoint> {
-        let is_ready = self.is_locked() && self.announcement().exists();
+        let is_ready = self.is_locked() && self.announcement().stands();
         is_ready.then(|| self.last_endpoint())?
     }
 
@@ -59,7 +57,9 @@ impl Daemon {
         let store = Store::open_in(&self.cache)?;
         files::create_private_folder(&self.folder)?;
         let _lock = self.take_lock()?;
-        files::remove(&self.announcement())?;
+        self.announcement().withdraw()?;
+        #[cfg(unix)]
+        let _guard = self.announcement().guard(&_lock)?;
         let (listener, endpoint) = self.listen()?;
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(2)
@@ -67,16 +67,16 @@ impl Daemon {
             .build()?;
         let served = runtime.block_on(async {
             let signal = signalled()?;
-            self.announce(&endpoint)?;
+            self.announcement().make(&endpoint)?;
             ready(&endpoint);
             tokio::select! {
                 failure = server::serve(listener, &endpoint.token, store, limits) => failure,
                 () = signal => Ok(()),
-                () = self.dismissed() => Ok(()),
+                () = dismissed() => Ok(()),
             }
         });
         runtime.shutdown_timeout(PULSE);
-        served.and(files::remove(&self.announcement()))
+        served.and(self.announcement().withdraw())
     }
 
     /// Finds the server, or else starts `command`, which must call [`Daemon::run`].
@@ -92,7 +92,7 @@ impl Daemon {
             return Ok(endpoint);
         }
         if !self.is_locked() {
-            files::remove(&self.announcement())?;
+            self.announcement().withdraw()?;
         }
         let log = self.folder.join("log");
         detach(&mut command)
@@ -115,18 +115,14 @@ impl Daemon {
     /// Returns whether there was a server to stop.
     pub fn stop(&self) -> Result<bool> {
         let was_running = self.is_locked();
-        files::remove(&self.announcement())?;
+        self.announcement().withdraw()?;
         let stopped = wait_for(|| (!self.is_locked()).then_some(was_running));
         stopped.context("the cache server does not stop")
     }
 
-    /// What a checkout includes. Only this user can read it, since it has the token.
-    pub(crate) fn buckconfig(&self) -> Utf8PathBuf {
-        self.folder.join("client.buckconfig")
-    }
-
-    fn announcement(&self) -> Utf8PathBuf {
-        self.folder.join("running.buckconfig")
+    pub(crate) fn announcement(&self) -> Announcement {
+        let folder = self.folder.clone();
+        Announcement { folder }
     }
 
     fn last_endpoint(&self) -> Option<Endpoint> {
@@ -173,44 +169,13 @@ impl Daemon {
         files::write_private(&self.folder.join("endpoint.json"), &text)?;
         Ok((listener, endpoint))
     }
-
-    fn announce(&self, endpoint: &Endpoint) -> Result<()> {
-        std::env::set_current_dir(&self.folder)?;
-        let client = format!(
-            "[buck2_re_client]\n  http_headers = authorization: Bearer {}\n{}\n",
-            endpoint.token,
-            files::include(&self.announcement())
-        );
-        files::write_private(&self.buckconfig(), &client)?;
-        let mut text = format!("[buckal_cache]\n  running_server = {}\n", endpoint.id());
-        if let Some(folder) = working_folder_while_alive() {
-            files::write_private(&self.folder.join("alive.buckconfig"), &text)?;
-            text = files::include(&folder.join("alive.buckconfig")) + "\n";
-        }
-        files::write_private(&self.announcement(), &text)
-    }
-
-    /// This also ends a server whose cache folder has been deleted.
-    async fn dismissed(&self) {
-        while Utf8Path::new("running.buckconfig").exists() {
-            tokio::time::sleep(PULSE).await;
-        }
-    }
 }
 
-/// A name for the working folder that ends with this process. It goes through a thread, because
-/// Buck2 fails on a path that it may not read, and a process's number alone is soon used again.
-fn working_folder_while_alive() -> Option<Utf8PathBuf> {
-    let (sender, receiver) = std::sync::mpsc::channel();
-    std::thread::spawn(move || {
-        let _ = sender.send(Utf8Path::new("/proc/thread-self").read_link_utf8());
-        loop {
-            std::thread::park();
-        }
-    });
-    let thread = receiver.recv().ok()?.ok()?;
-    let folder = Utf8Path::new("/proc").join(thread).join("cwd");
-    folder.is_dir().then_some(folder)
+/// This also ends a server whose cache folder has been deleted.
+async fn dismissed() {
+    while Announcement::own_stands() {
+        tokio::time::sleep(PULSE).await;
+    }
 }
 
 fn wait_for<T>(mut look: impl FnMut() -> Option<T>) -> Option<T> {

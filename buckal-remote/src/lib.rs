@@ -1,5 +1,6 @@
 //! The build cache over the Remote Execution API: a server for Buck2, and a client for Cargo.
 
+mod announcement;
 mod choice;
 mod client;
 mod daemon;

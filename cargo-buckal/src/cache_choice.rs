@@ -11,8 +11,6 @@ use camino::Utf8Path;
 use crate::error::Hint;
 use crate::{settings, shell};
 
-pub(crate) const CHOOSE_AGAIN: &str = "run `cargo buckal cache enable` or `cache disable`";
-
 /// Gets the cache ready for a build in the project at `root`, and gives the arguments to add to
 /// Buck2's. Any trouble is a warning, and the build goes on without the cache.
 pub(crate) fn ready_for_buck2(root: &Utf8Path) -> Vec<String> {

@@ -3,6 +3,7 @@
 mod actions;
 mod content;
 mod shelf;
+mod socket;
 mod streams;
 
 use std::net::TcpListener;
@@ -11,11 +12,13 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 use bazel_remote_apis::build::bazel::semver::SemVer;
 use buckal_cache::store::{Digest, Limits, Store};
+use futures_util::TryStreamExt;
 use tonic::service::InterceptorLayer;
 use tonic::transport::server::TcpIncoming;
 use tonic::{Request, Response, Status};
 
 use self::shelf::Shelf;
+use self::socket::Socket;
 use crate::protocol::api;
 use crate::protocol::api::action_cache_server::ActionCacheServer;
 use crate::protocol::api::capabilities_server::{Capabilities, CapabilitiesServer};
@@ -36,6 +39,7 @@ pub async fn serve(listener: TcpListener, token: &str, store: Store, limits: Lim
     );
     listener.set_nonblocking(true)?;
     let incoming = TcpIncoming::from(tokio::net::TcpListener::from_std(listener)?);
+    let incoming = incoming.with_nodelay(Some(true)).map_ok(Socket);
 
     // Comparing digests takes the same time however much of a guess is right.
     let expected = Digest::of(format!("Bearer {token}"));
@@ -54,9 +58,7 @@ pub async fn serve(listener: TcpListener, token: &str, store: Store, limits: Lim
         .add_service(
             ContentAddressableStorageServer::new(cache).max_decoding_message_size(MAX_MESSAGE),
         );
-    Ok(server
-        .serve_with_incoming(incoming.with_nodelay(Some(true)))
-        .await?)
+    Ok(server.serve_with_incoming(incoming).await?)
 }
 
 #[derive(Clone)]

@@ -1,0 +1,127 @@
+//! Exchanging dependencies' units with a mirror. Its records are judged as the store's own are.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::choose::Choice;
+use super::layout::{self, Locks, UnitName};
+use super::ledger::Ledger;
+use super::record::Record;
+use super::session::Session;
+use crate::report::count;
+use crate::store::{Digest, Entry, Kind, Mirror};
+
+/// How long a mirror is taken to keep what it has been given.
+const REMEMBERED: Duration = Duration::from_secs(24 * 60 * 60);
+
+/// A mirror's entries, by key.
+pub(super) type Offers = HashMap<Digest, Vec<Entry>>;
+
+impl Session<'_> {
+    /// Chooses among the store's records, and again with the mirror's if units are left over.
+    /// The caller holds a lease.
+    pub(super) fn choose_widely(
+        &self,
+        missing: &[&UnitName],
+        choose: impl Fn(&Offers) -> Choice,
+    ) -> Choice {
+        let local = choose(&Offers::new());
+        let could_help = local.misses.iter().any(|it| self.is_dependency(&it.0));
+        let Some(mirror) = self.mirror().filter(|_| could_help) else {
+            return local;
+        };
+        let widened = self.offers(mirror, missing).and_then(|offers| {
+            let choice = choose(&offers);
+            if choice.misses.len() > local.misses.len() {
+                return Ok(None);
+            }
+            self.fetch(mirror, &offers, &choice).map(|()| Some(choice))
+        });
+        let warn = |error: &_| self.warn(&format!("going on without `{}`", mirror.name()), error);
+        widened.inspect_err(warn).ok().flatten().unwrap_or(local)
+    }
+
+    /// Offers the mirror the saved units of downloaded packages. Any trouble is a warning.
+    pub(super) fn publish(&self, locks: &Locks) {
+        let Some(mirror) = self.mirror().filter(|it| it.is_writable()) else {
+            return;
+        };
+        let build = &self.workspace.build;
+        let ledger = Ledger::read(build);
+        let built = layout::built_units(build, &locks.profiles).into_iter();
+        let saved = built.filter(|(unit, _)| self.is_dependency(unit));
+        let saved = saved.filter_map(|(unit, state)| Some((ledger.record(&unit, &state)?, unit)));
+        if let Err(error) = self.upload(mirror, &saved.collect()) {
+            self.warn(&format!("cannot publish to `{}`", mirror.name()), &error);
+        }
+    }
+
+    fn offers(&self, mirror: &dyn Mirror, missing: &[&UnitName]) -> Result<Offers> {
+        let wanted = missing.iter().filter(|unit| self.is_dependency(unit));
+        let keys: Vec<_> = wanted.map(|unit| unit.key()).collect();
+        let mut offers = Offers::new();
+        for (key, entry) in mirror.variants(&keys)? {
+            if entry.is_intact() {
+                offers.entry(key).or_default().push(entry);
+            }
+        }
+        Ok(offers)
+    }
+
+    fn fetch(&self, mirror: &dyn Mirror, offers: &Offers, choice: &Choice) -> Result<()> {
+        let store = self.store;
+        let chosen = choice.records.iter().map(|(id, it)| (it.unit.key(), *id));
+        let absent = chosen.filter(|(key, id)| store.entry(Kind::Unit, *key, *id).is_none());
+        let offered = |(key, id)| Some((key, offers.get(&key)?.iter().find(|it| it.id == id)?));
+        let entries: Vec<_> = absent.filter_map(offered).collect();
+        if entries.is_empty() {
+            return Ok(());
+        }
+        let blobs = entries.iter().flat_map(|(_, entry)| entry.blobs.clone());
+        let blobs: BTreeSet<_> = blobs.filter(|it| store.blob_size(*it).is_none()).collect();
+        mirror.download(store, &Vec::from_iter(blobs))?;
+        for (key, entry) in &entries {
+            store.publish(Kind::Unit, *key, &entry.blobs, &entry.body)?;
+        }
+        let message = format!("{} from `{}`", count(entries.len(), "unit"), mirror.name());
+        self.reporter.status("Downloaded", &message);
+        Ok(())
+    }
+
+    fn upload(&self, mirror: &dyn Mirror, saved: &BTreeMap<Digest, UnitName>) -> Result<()> {
+        let store = self.store;
+        // An empty entry notes what was offered, so a build with nothing new stays off the network.
+        let ids = saved.keys().map(Digest::hex);
+        let note = Digest::of_parts(["published".to_owned(), mirror.name()].into_iter().chain(ids));
+        let is_recent = |it: &Entry| it.last_used.elapsed().is_ok_and(|age| age < REMEMBERED);
+        if saved.is_empty() || store.variants(Kind::Build, note).iter().any(is_recent) {
+            return Ok(());
+        }
+        let _lease = store.lease()?;
+        let entries = saved.iter().filter_map(|(id, unit)| {
+            let entry = store.entry(Kind::Unit, unit.key(), *id)?;
+            let is_downloaded = !Record::parse(&entry, unit)?.conditions.locked.is_empty();
+            is_downloaded.then(|| (unit.key(), entry))
+        });
+        let new = mirror.upload(store, &entries.collect::<Vec<_>>())?;
+        if new > 0 {
+            let message = format!("{} to `{}`", count(new, "unit"), mirror.name());
+            self.reporter.status("Published", &message);
+        }
+        store.publish(Kind::Build, note, &[], b"").map(drop)
+    }
+
+    fn mirror(&self) -> Option<&dyn Mirror> {
+        self.store.mirror().filter(|mirror| mirror.is_usable())
+    }
+
+    fn is_dependency(&self, unit: &UnitName) -> bool {
+        !self.workspace.members.contains_key(unit.package())
+    }
+
+    fn warn(&self, what: &str, error: &anyhow::Error) {
+        self.reporter.warning(&format!("{what}: {error:#}"));
+    }
+}

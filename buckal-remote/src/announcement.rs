@@ -1,0 +1,121 @@
+//! How Buck2 learns whether the server runs, with no command of ours in between.
+//!
+//! With its cache out of reach, Buck2 stalls on every action and may fail. So a checkout uses the
+//! cache only while it can include a file that goes away with the server. A running Buck2 reads
+//! such a file again only when one in its project changes, so each checkout's gets a blank line.
+
+use std::collections::BTreeSet;
+use std::io::Write;
+
+use anyhow::Result;
+use camino::{Utf8Path, Utf8PathBuf};
+
+use crate::{Endpoint, files};
+
+const RUNNING: &str = "running.buckconfig";
+const CHECKOUTS: &str = "checkouts";
+
+pub(crate) struct Announcement {
+    pub(crate) folder: Utf8PathBuf,
+}
+
+impl Announcement {
+    /// What a checkout includes. Only this user can read it, since it has the token.
+    pub(crate) fn buckconfig(&self) -> Utf8PathBuf {
+        self.folder.join("client.buckconfig")
+    }
+
+    pub(crate) fn stands(&self) -> bool {
+        self.folder.join(RUNNING).exists()
+    }
+
+    /// Whether the one that this process made stands, in a folder that may have been deleted.
+    pub(crate) fn own_stands() -> bool {
+        Utf8Path::new(RUNNING).exists()
+    }
+
+    /// Changes this process's working folder.
+    pub(crate) fn make(&self, endpoint: &Endpoint) -> Result<()> {
+        std::env::set_current_dir(&self.folder)?;
+        let client = format!(
+            "[buck2_re_client]\n  http_headers = authorization: Bearer {}\n{}\n",
+            endpoint.token,
+            files::include(&self.folder.join(RUNNING))
+        );
+        files::write_private(&self.buckconfig(), &client)?;
+        let mut text = format!("[buckal_cache]\n  running_server = {}\n", endpoint.id());
+        if let Some(folder) = working_folder_while_alive() {
+            files::write_private(&self.folder.join("alive.buckconfig"), &text)?;
+            text = files::include(&folder.join("alive.buckconfig")) + "\n";
+        }
+        files::write_private(&self.folder.join(RUNNING), &text)?;
+        self.nudge_checkouts();
+        Ok(())
+    }
+
+    pub(crate) fn withdraw(&self) -> Result<()> {
+        files::remove(&self.folder.join(RUNNING))?;
+        self.nudge_checkouts();
+        Ok(())
+    }
+
+    /// Leaves a shell to withdraw the announcement when the child is dropped or this process is
+    /// killed. The shell holds the server's lock, so it cannot withdraw the next server's.
+    #[cfg(unix)]
+    pub(crate) fn guard(&self, lock: &fs_err::File) -> Result<std::process::Child> {
+        use std::os::unix::process::CommandExt;
+        use std::process::{Command, Stdio};
+        const SCRIPT: &str = r#"read -r _; rm -f "$0"
+            while IFS= read -r file; do [ -f "$file" ] && echo >>"$file"; done <"$1""#;
+        let mut shell = Command::new("/bin/sh");
+        shell.args(["-c", SCRIPT, RUNNING, CHECKOUTS]);
+        shell.current_dir(&self.folder).process_group(0);
+        shell.stdin(Stdio::piped()).stderr(Stdio::null());
+        Ok(shell.stdout(lock.file().try_clone()?).spawn()?)
+    }
+
+    /// Puts a checkout's file on the list of those to nudge.
+    pub(crate) fn enroll(&self, file: &Utf8Path) -> Result<()> {
+        let turn = files::open_lock(&self.folder.join("checkouts.lock"))?;
+        turn.lock()?;
+        let mut checkouts = self.checkouts();
+        if !file.as_str().contains('\n') && checkouts.insert(file.to_owned()) {
+            checkouts.retain(|file| file.exists());
+            let lines = checkouts.iter().map(|file| format!("{file}\n"));
+            files::write_private(&self.folder.join(CHECKOUTS), &lines.collect::<String>())?;
+            nudge(file);
+        }
+        Ok(())
+    }
+
+    fn checkouts(&self) -> BTreeSet<Utf8PathBuf> {
+        let text = fs_err::read_to_string(self.folder.join(CHECKOUTS)).unwrap_or_default();
+        text.lines().map(Into::into).collect()
+    }
+
+    fn nudge_checkouts(&self) {
+        self.checkouts().iter().for_each(|file| nudge(file));
+    }
+}
+
+/// Buck2 pays no heed to a change of a file's time. The checkout may be gone.
+fn nudge(file: &Utf8Path) {
+    let opened = fs_err::OpenOptions::new().append(true).open(file);
+    let _ = opened.and_then(|mut file| file.write_all(b"\n"));
+}
+
+/// A name for the working folder that not even a power cut lets outlive this process. It goes
+/// through a thread, because Buck2 fails on a path that it may not read, and a process's number
+/// alone is soon used again.
+fn working_folder_while_alive() -> Option<Utf8PathBuf> {
+    let (sender, receiver) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        let _ = sender.send(Utf8Path::new("/proc/thread-self").read_link_utf8());
+        loop {
+            std::thread::park();
+        }
+    });
+    let thread = receiver.recv().ok()?.ok()?;
+    let folder = Utf8Path::new("/proc").join(thread).join("cwd");
+    folder.is_dir().then_some(folder)
+}
