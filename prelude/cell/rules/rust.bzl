@@ -16,7 +16,10 @@ def _split(providers: list[Provider]) -> (DefaultInfo, list[Provider]):
     return default, [provider for provider in providers if not isinstance(provider, DefaultInfo | RunInfo)]
 
 def _sub_targets(default: DefaultInfo) -> dict[str, typing.Any]:
-    return dict(default.sub_targets)
+    return {
+        name: [providers[kind] for kind in (DefaultInfo, RunInfo) if kind in providers]
+        for name, providers in default.sub_targets.items()
+    }
 
 def _library_impl(ctx: AnalysisContext) -> list[Provider]:
     default, others = _split(rust_library_impl(ctx))
