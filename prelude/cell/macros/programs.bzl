@@ -21,7 +21,7 @@ def programs(package: struct) -> None:
             _linked(package, target, target.label, _with_panic(package, _rows(package, target, "test", dev = True)))
         if target.kind in ("test", "bench"):
             rows = _rows(package, target, "test", dev = True)
-            for triple in rows:
+            for triple in rows.keys():
                 started = {name: labels[triple] for name, labels in binaries.items() if triple in labels}
                 rows[triple] = changed(rows[triple], programs = started)
             _test(package, target, target.label, rows)
