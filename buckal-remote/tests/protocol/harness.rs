@@ -19,7 +19,7 @@ pub const TOKEN: &str = "token-for-tests";
 pub struct Server {
     pub store: Store,
     pub channel: Channel,
-    _folder: tempfile::TempDir,
+    _folder: Option<tempfile::TempDir>,
 }
 
 impl Server {
@@ -32,6 +32,10 @@ impl Server {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let port = listener.local_addr().unwrap().port();
         tokio::spawn(buckal_remote::serve(listener, TOKEN, store.clone(), limits));
+        Server::at(port, store, Some(folder)).await
+    }
+
+    pub async fn at(port: u16, store: Store, folder: Option<tempfile::TempDir>) -> Server {
         let channel = Channel::from_shared(format!("http://127.0.0.1:{port}")).unwrap();
         Server {
             store,

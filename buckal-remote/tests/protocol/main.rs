@@ -2,5 +2,6 @@
 
 mod actions;
 mod content;
+mod crash;
 mod harness;
 mod streams;

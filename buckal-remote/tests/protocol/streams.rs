@@ -8,7 +8,7 @@ fn name(digest: &api::Digest) -> String {
     format!("blobs/{}/{}", digest.hash, digest.size_bytes)
 }
 
-fn messages(digest: &api::Digest, data: &[u8]) -> Vec<WriteRequest> {
+pub fn messages(digest: &api::Digest, data: &[u8]) -> Vec<WriteRequest> {
     const CHUNK: usize = 100_000;
     let chunks = data.chunks(CHUNK).enumerate();
     let messages = chunks.map(|(index, chunk)| WriteRequest {
@@ -20,7 +20,7 @@ fn messages(digest: &api::Digest, data: &[u8]) -> Vec<WriteRequest> {
     messages.collect()
 }
 
-async fn write(server: &Server, messages: Vec<WriteRequest>) -> Result<i64, Status> {
+pub async fn write(server: &Server, messages: Vec<WriteRequest>) -> Result<i64, Status> {
     let answer = server.streams().write(signed(stream::iter(messages))).await;
     Ok(answer?.into_inner().committed_size)
 }
