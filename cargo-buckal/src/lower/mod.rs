@@ -1,5 +1,6 @@
 //! Turns the resolved graph into nodes. It reads no file and runs no process.
 
+mod aliases;
 mod conditions;
 mod inputs;
 pub(crate) mod node;
@@ -25,7 +26,7 @@ use crate::project::Project;
 use crate::resolve::{Graph, Role, Root, Sharing, Units};
 use crate::settings::Settings;
 use inputs::Exports;
-use node::{Export, Locality, Node, Repository, WorkspaceNode};
+use node::{Aliases, Export, Locality, Node, Repository, WorkspaceNode};
 use places::Places;
 
 /// Raise this when the same node renders to other text.
@@ -38,7 +39,7 @@ pub(crate) struct Lowered {
     pub(crate) workspace: WorkspaceNode,
     pub(crate) third_party: String,
     /// The labels behind `//third-party/rust:NAME`.
-    pub(crate) aliases: BTreeMap<String, String>,
+    pub(crate) aliases: Aliases,
     /// The exports from folders that are not a member's.
     pub(crate) exports: BTreeMap<String, BTreeSet<Export>>,
     pub(crate) repositories: BTreeMap<String, (Repository, Option<Copied>)>,
@@ -191,46 +192,6 @@ impl Lowering<'_> {
                 .visibility
                 .extend(folders.map(|folder| format!("//{folder}:")));
         }
-    }
-
-    /// The newest version has the plain name. Others have what Cargo calls compatible, as in `rand-0.8`.
-    fn aliases(&self) -> BTreeMap<String, String> {
-        let packages = &self.workspace.metadata.packages;
-        let direct = self
-            .roots
-            .keys()
-            .flat_map(|member| self.dependencies(*member));
-        let direct: BTreeSet<usize> = direct
-            .filter(|index| !self.roots.contains_key(index))
-            .collect();
-        let versioned = direct.into_iter().filter_map(|index| {
-            Some((
-                semver::Version::parse(&packages[index].version).ok()?,
-                self.places.library_label(index),
-                index,
-            ))
-        });
-        let mut aliases = BTreeMap::new();
-        for (version, label, index) in versioned.collect::<BTreeSet<_>>().into_iter().rev() {
-            let name = &packages[index].name;
-            let compatible = match (version.major, version.minor) {
-                (0, 0) => format!("0.0.{}", version.patch),
-                (0, minor) => format!("0.{minor}"),
-                (major, _) => major.to_string(),
-            };
-            let names = [
-                name.clone(),
-                format!("{name}-{compatible}"),
-                format!("{name}-{compatible}-{}", short_digest(&label)),
-            ];
-            aliases.extend(
-                names
-                    .into_iter()
-                    .find(|name| !aliases.contains_key(name))
-                    .map(|name| (name, label)),
-            );
-        }
-        aliases
     }
 
     fn repositories(&self, built: &[usize]) -> BTreeMap<String, (Repository, Option<Copied>)> {

@@ -122,6 +122,9 @@ pub(crate) struct WorkspaceNode {
     pub(crate) exports_from: Vec<String>,
 }
 
+/// Names and labels, by the platforms that have them unless that is all.
+pub(crate) type Aliases = BTreeMap<Option<Vec<String>>, BTreeMap<String, String>>;
+
 /// By role, the `-C` settings.
 pub(crate) type RoleSettings = BTreeMap<String, String>;
 

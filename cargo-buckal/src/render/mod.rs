@@ -7,7 +7,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use buckal_platforms::Triple;
 
-use crate::lower::node::{Export, Locality, Node, Profile, Repository, Source, WorkspaceNode};
+use crate::lower::node::{
+    Aliases, Export, Locality, Node, Profile, Repository, Source, WorkspaceNode,
+};
 use crate::lower::{self, TREE};
 use crate::paths;
 use crate::project::THIRD_PARTY;
@@ -128,11 +130,7 @@ fn export(export: &Export, symbol: &str) -> Value {
 }
 
 /// The block of `third-party/rust/BUCK`.
-pub(crate) fn third_party(
-    workspace: &str,
-    aliases: &BTreeMap<String, String>,
-    exports: &BTreeSet<Export>,
-) -> Text {
+pub(crate) fn third_party(workspace: &str, aliases: &Aliases, exports: &BTreeSet<Export>) -> Text {
     let settings = "buckal.settings";
     let mut calls = vec![call(
         "cargo.settings",
@@ -141,13 +139,20 @@ pub(crate) fn third_party(
             ("workspace", Value::Bare("WORKSPACE".to_owned())),
         ],
     )];
-    calls.extend(
-        (!aliases.is_empty()).then(|| call("cargo.aliases", [("labels", aliases.to_value())])),
-    );
+    calls.extend(aliases.iter().map(|(platforms, labels)| {
+        call(
+            "cargo.aliases",
+            [
+                ("labels", labels.to_value()),
+                ("platforms", platforms.to_value()),
+                ("workspace", Value::Bare("WORKSPACE".to_owned())),
+            ],
+        )
+    }));
     calls.extend(exports.iter().map(|exported| export(exported, "WORKSPACE")));
     let names = aliases
-        .keys()
-        .cloned()
+        .values()
+        .flat_map(|labels| labels.keys().cloned())
         .chain([settings.to_owned()])
         .chain(exports.iter().map(|exported| exported.name.clone()));
     Text::new(

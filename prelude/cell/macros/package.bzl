@@ -36,8 +36,13 @@ def package(
     is_local = origin != "remote"
     conditions = [when(**always)] + conditions
     own_library = _first(targets, ["lib", "macro"])
-    sources, folder = declare_sources(name, version, source, is_local, workspace)
     alike = workspace.profile.alike["members" if origin == "member" else "dependencies"]
+    own_slots = slots(conditions, workspace.triples, alike, own_library != None and own_library.kind == "macro")
+
+    # A script is compiled on a host, even for a package that no host needs.
+    own_script = _first(targets, ["script"])
+    triples = workspace.triples if own_script or not own_slots else own_slots[0].keys()
+    sources, folder = declare_sources(name, version, source, is_local, workspace, triples)
     described = struct(
         conditions = conditions,
         edition = edition,
@@ -51,9 +56,9 @@ def package(
         lints = lints + _check_cfgs(declared_features) if is_local else [],
         name = name,
         platforms = workspace.platforms if platforms == None else platforms,
-        script = _first(targets, ["script"]),
+        script = own_script,
         script_inputs = script_inputs,
-        slots = slots(conditions, workspace.triples, alike, own_library != None and own_library.kind == "macro"),
+        slots = own_slots,
         sources = sources,
         spec = [
             line("package", name + "@" + version),

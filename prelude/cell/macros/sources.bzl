@@ -1,5 +1,6 @@
 """Declares the files of a package, and says which of them each target reads."""
 
+load("@buckal//platforms:triples.bzl", "only_on")
 load("@buckal//rules:sources.bzl", "cargo_archive", "cargo_checkout", "cargo_files")
 
 # A pattern matches a leading dot only where it spells one.
@@ -43,7 +44,7 @@ def files(name: str, path: str, workspace: struct | None = None, file: bool = Fa
 def checkout(name: str, url: str, commit: str) -> None:
     cargo_checkout(name = name, url = url, commit = commit, visibility = ["PUBLIC"])
 
-def declare_sources(name: str, version: str, source: struct | None, is_local: bool, workspace: struct) -> (str, str):
+def declare_sources(name: str, version: str, source: struct | None, is_local: bool, workspace: struct, triples: list[str]) -> (str, str):
     """Gives the label of a package's sources, and its folder among them."""
     label = name + ".sources"
     if source == None:
@@ -57,6 +58,7 @@ def declare_sources(name: str, version: str, source: struct | None, is_local: bo
             registry = source.registry,
             sha256 = source.sha256,
             url = _download_url(name, version, source),
+            compatible_with = only_on(triples),
         )
     else:
         return source.label, source.path

@@ -49,9 +49,14 @@ def settings(name: str, workspace: struct) -> None:
         visibility = ["PUBLIC"],
     )
 
-def aliases(labels: dict[str, str]) -> None:
+def aliases(labels: dict[str, str], workspace: struct, platforms: list[str] | None = None) -> None:
     for name, label in labels.items():
-        native.alias(name = name, actual = label, visibility = ["PUBLIC"])
+        native.alias(
+            name = name,
+            actual = label,
+            compatible_with = only_on(platforms or workspace.triples),
+            visibility = ["PUBLIC"],
+        )
 
 def profile_settings(workspace: struct, is_member: bool, role: str) -> list[str]:
     """The `-C` settings of the package whose BUCK file is being read."""
