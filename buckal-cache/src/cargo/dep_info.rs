@@ -9,7 +9,6 @@ use crate::roots::Roots;
 #[derive(Debug, Default, PartialEq)]
 pub(super) struct Makefile {
     pub(super) outputs: Vec<Utf8PathBuf>,
-    /// The crate's root comes first.
     pub(super) sources: Vec<Utf8PathBuf>,
     pub(super) variables: Vec<(String, Option<String>)>,
 }
@@ -35,6 +34,12 @@ impl Makefile {
             }
         }
         makefile
+    }
+
+    /// It comes first, but for Clippy's settings.
+    pub(super) fn crate_root(&self) -> Option<&Utf8PathBuf> {
+        let mut sources = self.sources.iter();
+        sources.find(|source| source.extension() != Some("toml"))
     }
 }
 

@@ -143,7 +143,7 @@ impl Subject<'_> {
         dep_info::rewrite(&bytes, <[u8]>::to_vec).context("its dep-info has an unknown format")?;
 
         let (makefile, outputs) = self.compiler_outputs()?;
-        let crate_root = makefile.sources.first().context("it has no sources")?;
+        let crate_root = makefile.crate_root().context("it has no sources")?;
         let package = self.package_of(&workspace.root.join(crate_root))?;
         let is_local = !workspace.is_downloaded(&package);
         let extensions = || makefile.outputs.iter().map(|it| it.extension());

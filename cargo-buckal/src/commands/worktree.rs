@@ -28,7 +28,11 @@ pub(crate) enum Command {
 
 pub(crate) fn run(command: Command) -> Result<ExitCode> {
     match command {
-        Command::Add { arguments } => {
+        Command::Add { mut arguments } => {
+            // A leading `-q` is parsed as ours, and it is one of Git's too.
+            if shell::options().quiet {
+                arguments.insert(0, "--quiet".into());
+            }
             let added = buckal_cache::add_worktree(&current_folder()?, &arguments);
             match added.hint("check that Git is installed, and see `git worktree list`")? {
                 Ok(folder) => prepare(&folder),

@@ -269,3 +269,25 @@ fn a_dynamic_library_is_reused() {
         std::env::consts::DLL_SUFFIX
     )));
 }
+
+#[test]
+fn clippy_follows_its_settings() {
+    let sandbox = Sandbox::new();
+    let a = sandbox.app();
+    a.write(&[
+        ("clippy.toml", "disallowed-names = [\"other\"]"),
+        (
+            "src/main.rs",
+            "fn main() { let thing = 1; println!(\"{thing}\"); }",
+        ),
+    ]);
+    a.commit();
+    let line = "clippy -- -D warnings";
+    a.cached(line);
+    a.worktree("b").cached(line).builds(&[]);
+    let c = a.worktree("c");
+    c.write(&[("clippy.toml", "disallowed-names = [\"thing\"]")]);
+    c.buckal(&format!("cache cargo {line}"))
+        .exits(101)
+        .says("disallowed");
+}

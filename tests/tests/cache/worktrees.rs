@@ -46,6 +46,9 @@ fn failures_are_passed_on_and_the_tree_is_kept() {
         .says("worktree prepare");
     let b = a.sibling("b");
     assert!(b.has("buckal.toml") && !b.has("late") && !b.has("set-up"));
+    a.buckal("worktree add -q ../c")
+        .exits(2)
+        .never_says("Preparing");
     a.buckal("worktree prepare ../nowhere")
         .exits(2)
         .says("no folder at");
