@@ -16,5 +16,6 @@ mod snapshot;
 mod stamp;
 mod sync;
 mod text;
+mod verify;
 
 pub use cli::main;

@@ -2,6 +2,7 @@
 
 mod cache;
 mod migrate;
+mod verify;
 mod worktree;
 
 use std::process::ExitCode;
@@ -16,6 +17,8 @@ use crate::sync::Request;
 pub(crate) enum Command {
     /// Write the BUCK files, or bring them up to date
     Migrate(migrate::Args),
+    /// Compare the generated graph with what Cargo itself resolves
+    Verify(verify::Args),
     /// Reuse what this machine has built before
     #[command(subcommand)]
     Cache(cache::Command),
@@ -28,6 +31,7 @@ impl Command {
     pub(crate) fn run(self) -> Result<ExitCode> {
         match self {
             Command::Migrate(args) => migrate::run(args),
+            Command::Verify(args) => verify::run(args),
             Command::Cache(command) => cache::run(command),
             Command::Worktree(command) => worktree::run(command),
         }

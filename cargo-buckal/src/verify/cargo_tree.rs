@@ -1,0 +1,78 @@
+//! What Cargo's own resolver says, through `cargo tree`.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::generated::Section;
+
+pub(super) const FORMAT: [&str; 4] = [
+    "--prefix=indent",
+    "--charset=ascii",
+    "--color=never",
+    "--format=@{f}@{lib}@{p}",
+];
+
+/// A package as Cargo shows it, and whether it is on the host side.
+pub(super) type Key = (String, bool);
+
+#[derive(Default)]
+pub(super) struct Tree {
+    pub(super) nodes: HashMap<Key, Node>,
+    pub(super) roots: Vec<Key>,
+}
+
+#[derive(Default)]
+pub(super) struct Node {
+    pub(super) features: BTreeSet<String>,
+    pub(super) dependencies: BTreeSet<(Section, Key)>,
+}
+
+/// The `name vVERSION` in a key.
+pub(super) fn package(key: &Key) -> &str {
+    key.0.split(" (").next().unwrap_or(&key.0)
+}
+
+pub(super) fn parse(output: &str) -> Tree {
+    let mut tree = Tree::default();
+    // For each depth, the node there and the section that its children are in.
+    let mut path: Vec<(Key, Section)> = Vec::new();
+    for line in output.lines() {
+        let Some((indent, rest)) = line.split_once('@') else {
+            let heading = line.find('[').and_then(|column| path.get_mut(column / 4));
+            if let Some((_, section)) = heading {
+                *section = if line.contains("[build") {
+                    Section::Build
+                } else {
+                    Section::Dev
+                };
+            }
+            continue;
+        };
+        let mut fields = rest.splitn(3, '@');
+        let [features, library, shown] = [(); 3].map(|()| fields.next().unwrap_or_default());
+        let shown = shown.trim_end_matches(" (*)");
+        path.truncate(indent.len() / 4);
+        let is_below_host = path
+            .last()
+            .is_some_and(|(parent, section)| parent.1 || *section == Section::Build);
+        let key = (
+            shown.to_owned(),
+            is_below_host || shown.contains(" (proc-macro)"),
+        );
+        let features = features.split(',').filter(|feature| !feature.is_empty());
+        tree.nodes.entry(key.clone()).or_default().features = features.map(str::to_owned).collect();
+        match path.last() {
+            // Cargo lists a dependency that has no library, and then ignores it.
+            Some(_) if library.is_empty() => {}
+            Some((parent, section)) => drop(
+                tree.nodes
+                    .entry(parent.clone())
+                    .or_default()
+                    .dependencies
+                    .insert((*section, key.clone())),
+            ),
+            None => tree.roots.push(key.clone()),
+        }
+        path.push((key, Section::Normal));
+    }
+    tree
+}

@@ -1,0 +1,268 @@
+//! Compares the generated files with what Cargo itself resolves.
+//!
+//! It must never use `resolve` or `lower`: a fault in them would then be on both sides.
+
+mod cargo_tree;
+mod compare;
+mod generated;
+mod literal;
+
+use std::collections::BTreeMap;
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result};
+use camino::Utf8PathBuf;
+use rayon::prelude::*;
+use serde::Deserialize;
+
+use crate::error::{Hint, refusal};
+use crate::load::metadata::{CargoFlags, Target};
+use crate::project::Project;
+use crate::settings::Settings;
+use crate::{load, paths};
+use cargo_tree::Tree;
+use compare::Comparison;
+use generated::{Generated, Workspace};
+
+pub(crate) struct Report {
+    /// Each with the platforms that have it.
+    pub(crate) differences: BTreeMap<String, Vec<String>>,
+    pub(crate) units: usize,
+    pub(crate) platforms: usize,
+    /// This machine's triple, if build scripts and macros were not generated for it.
+    pub(crate) unchecked_host: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct Members {
+    packages: Vec<Member>,
+}
+
+#[derive(Deserialize)]
+struct Member {
+    name: String,
+    version: String,
+    manifest_path: Utf8PathBuf,
+    targets: Vec<Target>,
+    features: BTreeMap<String, serde::de::IgnoredAny>,
+    /// In the cell.
+    #[serde(skip)]
+    folder: String,
+}
+
+struct Question<'a> {
+    platform: &'a str,
+    is_test: bool,
+}
+
+struct Cargo<'a> {
+    project: &'a Project,
+    settings: &'a Settings,
+    flags: CargoFlags,
+}
+
+pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> Result<Report> {
+    let path = project.third_party().join("workspace.bzl");
+    let workspace: Workspace = generated::read_call(path.clone(), "WORKSPACE = cargo.workspace(")?
+        .ok_or_else(|| {
+            refusal(
+                format!("`{path}` is missing, so there is nothing to verify"),
+                "run `cargo buckal migrate`",
+            )
+        })?;
+    let cargo = Cargo {
+        project,
+        settings,
+        flags,
+    };
+    let mut members = serde_json::from_str::<Members>(&cargo.run(&[
+        "metadata",
+        "--no-deps",
+        "--format-version=1",
+    ])?)?
+    .packages;
+    for member in &mut members {
+        member.folder = paths::relative(
+            &project.cell,
+            &paths::real(member.manifest_path.parent().unwrap_or(&project.workspace))?,
+        );
+    }
+    let generated = Generated::read(
+        &project.cell,
+        members.iter().map(|member| member.folder.clone()),
+    )?;
+    let version = cargo.run(&["-vV"])?;
+    let machine = version
+        .lines()
+        .find_map(|line| line.strip_prefix("host: "))
+        .unwrap_or_default();
+    let host = workspace
+        .hosts
+        .iter()
+        .map(String::as_str)
+        .find(|host| *host == machine);
+
+    let platforms = match settings.platforms()? {
+        Some(triples) => triples.iter().map(ToString::to_string).collect(),
+        None => workspace.platforms.clone(),
+    };
+    let mut report = Report {
+        differences: BTreeMap::new(),
+        units: 0,
+        platforms: platforms.len(),
+        unchecked_host: host.is_none().then(|| machine.to_owned()),
+    };
+    for is_test in [false, true]
+        .into_iter()
+        .filter(|is_test| !is_test || !settings.ignore_tests)
+    {
+        let is_exact = platforms == [machine];
+        let bound = (!is_exact)
+            .then(|| {
+                cargo.tree(
+                    &Question {
+                        platform: "all",
+                        is_test,
+                    },
+                    &members,
+                )
+            })
+            .transpose()?;
+        let compared = platforms.par_iter().map(|platform| {
+            let question = Question { platform, is_test };
+            let tree = cargo.tree(&question, &members)?;
+            let mut comparison = Comparison {
+                generated: &generated,
+                question: &question,
+                tree: &tree,
+                host,
+                host_bound: bound.as_ref(),
+                seen: Default::default(),
+                differences: Default::default(),
+            };
+            members.iter().for_each(|member| comparison.member(member));
+            Ok((platform, comparison.seen.len(), comparison.differences))
+        });
+        for (platform, units, differences) in compared.collect::<Result<Vec<_>>>()? {
+            report.units += units;
+            differences.into_iter().for_each(|difference| {
+                report
+                    .differences
+                    .entry(difference)
+                    .or_default()
+                    .push(platform.clone())
+            });
+        }
+    }
+    report.differences.values_mut().for_each(|platforms| {
+        platforms.sort();
+        platforms.dedup();
+    });
+    Ok(report)
+}
+
+impl Cargo<'_> {
+    /// Asks for what `buckal.toml` chooses, in Cargo's own flags.
+    fn tree(&self, question: &Question<'_>, members: &[Member]) -> Result<Tree> {
+        let edges = if question.is_test {
+            "normal,build,dev"
+        } else {
+            "normal,build"
+        };
+        let mut arguments = [
+            "tree",
+            "--workspace",
+            "--edges",
+            edges,
+            "--target",
+            question.platform,
+        ]
+        .map(str::to_owned)
+        .to_vec();
+        let keeps_defaults = self
+            .settings
+            .package
+            .values()
+            .all(|table| table.default_features != Some(false));
+        arguments.extend((!keeps_defaults).then(|| "--no-default-features".to_owned()));
+        let mut included = 0;
+        for member in members {
+            let tables: Vec<_> = self
+                .settings
+                .of_package(&member.name, &member.version)
+                .collect();
+            let limit = tables
+                .iter()
+                .rev()
+                .find_map(|table| table.platforms.as_ref());
+            if question.platform != "all"
+                && limit.is_some_and(|names| {
+                    names.iter().all(|name| name.get_ref() != question.platform)
+                })
+            {
+                arguments.push(format!("--exclude={}", member.name));
+                continue;
+            }
+            included += 1;
+            let has_default =
+                tables.iter().rev().find_map(|table| table.default_features) != Some(false);
+            let is_chosen = |name: &&String| {
+                tables.iter().any(|table| table.all_features)
+                    || *name == "default" && has_default && !keeps_defaults
+            };
+            let listed = tables
+                .iter()
+                .flat_map(|table| &table.features)
+                .map(|feature| feature.get_ref());
+            for feature in member.features.keys().filter(is_chosen).chain(listed) {
+                let owner = if feature.contains('/') {
+                    String::new()
+                } else {
+                    format!("{}/", member.name)
+                };
+                arguments.push(format!("--features={owner}{feature}"));
+            }
+        }
+        if included == 0 {
+            return Ok(Tree::default());
+        }
+        let arguments: Vec<&str> = arguments
+            .iter()
+            .map(String::as_str)
+            .chain(cargo_tree::FORMAT)
+            .collect();
+        Ok(cargo_tree::parse(&self.run(&arguments)?))
+    }
+
+    fn run(&self, arguments: &[&str]) -> Result<String> {
+        let mut command = Command::new(load::cargo_program());
+        command
+            .args(self.flags.arguments())
+            .args(arguments)
+            .current_dir(&self.project.workspace)
+            .stdin(Stdio::null());
+        // Generated files follow the project's flags, never the shell's.
+        for name in [
+            "RUSTFLAGS",
+            "CARGO_ENCODED_RUSTFLAGS",
+            "CARGO_BUILD_RUSTFLAGS",
+        ] {
+            command.env_remove(name);
+        }
+        let output = command
+            .output()
+            .context("cannot run Cargo")
+            .hint("install Rust with rustup")?;
+        if !output.status.success() {
+            let failure = refusal(
+                String::from_utf8_lossy(&output.stderr).trim_end(),
+                "correct what Cargo reports, and run `cargo buckal migrate`",
+            );
+            return Err(failure.context(format!(
+                "`cargo {}` failed in `{}`",
+                arguments[0], self.project.workspace
+            )));
+        }
+        Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+    }
+}
