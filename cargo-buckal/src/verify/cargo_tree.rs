@@ -26,6 +26,24 @@ pub(super) struct Node {
     pub(super) dependencies: BTreeSet<(Section, Key)>,
 }
 
+impl Tree {
+    /// Adds what `--target all` shows. There, a host node that equals its target twin is not repeated.
+    pub(super) fn widened(mut self, all: &Tree) -> Tree {
+        for (key, node) in self.nodes.iter_mut().filter(|(key, _)| key.1) {
+            let own = all.nodes.get(key);
+            let twin = all
+                .nodes
+                .get(&(key.0.clone(), false))
+                .filter(|_| own.is_none_or(|own| own.dependencies.is_empty()));
+            for wider in own.into_iter().chain(twin) {
+                node.features.extend(wider.features.iter().cloned());
+                node.dependencies.extend(wider.dependencies.iter().cloned());
+            }
+        }
+        self
+    }
+}
+
 /// The `name vVERSION` in a key.
 pub(super) fn package(key: &Key) -> &str {
     key.0.split(" (").next().unwrap_or(&key.0)

@@ -118,19 +118,11 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
     {
         let is_exact = platforms == [machine];
         let bound = (!is_exact)
-            .then(|| {
-                cargo.tree(
-                    &Question {
-                        platform: "all",
-                        is_test,
-                    },
-                    &members,
-                )
-            })
+            .then(|| cargo.host_bound(&platforms, is_test, &members))
             .transpose()?;
         let compared = platforms.par_iter().map(|platform| {
             let question = Question { platform, is_test };
-            let tree = cargo.tree(&question, &members)?;
+            let tree = cargo.tree(&[platform], is_test, &members)?;
             let mut comparison = Comparison {
                 generated: &generated,
                 question: &question,
@@ -162,23 +154,31 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
 }
 
 impl Cargo<'_> {
+    /// All that the host side may have: what any platform asks for, built on any host.
+    fn host_bound(&self, platforms: &[String], is_test: bool, members: &[Member]) -> Result<Tree> {
+        let platforms: Vec<&str> = platforms.iter().map(String::as_str).collect();
+        let (from_here, from_anywhere) = rayon::join(
+            || self.tree(&platforms, is_test, members),
+            || self.tree(&["all"], is_test, members),
+        );
+        Ok(from_here?.widened(&from_anywhere?))
+    }
+
     /// Asks for what `buckal.toml` chooses, in Cargo's own flags.
-    fn tree(&self, question: &Question<'_>, members: &[Member]) -> Result<Tree> {
-        let edges = if question.is_test {
+    fn tree(&self, platforms: &[&str], is_test: bool, members: &[Member]) -> Result<Tree> {
+        let edges = if is_test {
             "normal,build,dev"
         } else {
             "normal,build"
         };
-        let mut arguments = [
-            "tree",
-            "--workspace",
-            "--edges",
-            edges,
-            "--target",
-            question.platform,
-        ]
-        .map(str::to_owned)
-        .to_vec();
+        let mut arguments = ["tree", "--workspace", "--edges", edges]
+            .map(str::to_owned)
+            .to_vec();
+        arguments.extend(
+            platforms
+                .iter()
+                .map(|platform| format!("--target={platform}")),
+        );
         let keeps_defaults = self
             .settings
             .package
@@ -195,9 +195,11 @@ impl Cargo<'_> {
                 .iter()
                 .rev()
                 .find_map(|table| table.platforms.as_ref());
-            if question.platform != "all"
+            if platforms != ["all"]
                 && limit.is_some_and(|names| {
-                    names.iter().all(|name| name.get_ref() != question.platform)
+                    names
+                        .iter()
+                        .all(|name| !platforms.contains(&name.get_ref().as_str()))
                 })
             {
                 arguments.push(format!("--exclude={}", member.name));
