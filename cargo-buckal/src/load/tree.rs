@@ -132,7 +132,10 @@ impl Tree {
             return false;
         };
         let mut below = path.ancestors().take_while(|folder| folder != root);
-        !below.any(|folder| self.unseen.contains(folder) || folder.file_name() == Some("target"))
+        let is_passed_over = |name: &str| name == "target" || NEVER_ENTERED.contains(&name);
+        !below.any(|folder| {
+            self.unseen.contains(folder) || folder.file_name().is_some_and(is_passed_over)
+        })
     }
 
     pub(crate) fn rust_files_in<'a>(
