@@ -34,6 +34,19 @@ pub fn manifest(name: &str, rest: &str) -> String {
     format!("[package]\nname = \"{name}\"\nversion = \"0.1.0\"\nedition = \"2021\"\n{rest}\n")
 }
 
+/// This machine's triple.
+pub fn host() -> &'static str {
+    static HOST: std::sync::OnceLock<String> = std::sync::OnceLock::new();
+    HOST.get_or_init(|| {
+        let version = Outcome::of(Command::new(env!("CARGO")).arg("-vV")).stdout;
+        version
+            .lines()
+            .find_map(|line| line.strip_prefix("host: "))
+            .unwrap()
+            .to_owned()
+    })
+}
+
 pub fn has_buck2() -> bool {
     let mut command = Command::new("buck2");
     command
@@ -78,6 +91,16 @@ impl Sandbox {
             .iter()
             .for_each(|(path, text)| sandbox.write(path, text));
         sandbox
+    }
+
+    /// Limits the workspace to this machine's platform, which saves asking rustc about the others.
+    pub fn for_host_only(self) -> Sandbox {
+        let rest = fs_err::read_to_string(self.path("buckal.toml")).unwrap_or_default();
+        self.write(
+            "buckal.toml",
+            format!("platforms = [\"{}\"]\n{rest}", host()),
+        );
+        self
     }
 
     /// `cargo-buckal`, which is also on the PATH of every command.

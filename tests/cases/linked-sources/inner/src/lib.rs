@@ -1,0 +1,2 @@
+pub mod linked;
+pub const LICENSE: &str = include_str!("../LICENSE");

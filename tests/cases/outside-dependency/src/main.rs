@@ -1,0 +1,1 @@
+fn main() { print!("{}{}", far::NOTICE, include_str!("../../beside/NOTICE")); }

@@ -1,0 +1,2 @@
+extern crate flags;
+fn main() { let async = flags::ON; println!("{:?} {}", async, file!()); }

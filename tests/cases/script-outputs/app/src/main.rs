@@ -1,0 +1,3 @@
+fn main() { print!("{} {} {}", given_sys::GIVEN, env!("ANSWER"), include_str!(env!("DATA"))); }
+#[test]
+fn loads_it_from_afar() { assert_eq!(unsafe { built_sys::seven() }, 7); }

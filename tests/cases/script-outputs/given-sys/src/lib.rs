@@ -1,0 +1,1 @@
+pub const GIVEN: &str = env!("GIVEN");

@@ -1,0 +1,49 @@
+use buckal_tests::{Outcome, Sandbox};
+
+/// Buck2 builds everything, its `app` prints what Cargo's does, and the same tests pass.
+pub fn matches_cargo(name: &str) {
+    let sandbox = Sandbox::case(name);
+    sandbox
+        .cargo(&["build", "--workspace", "--target-dir=../by-cargo"])
+        .succeeds();
+    let expected = sandbox
+        .run(sandbox.top.join("by-cargo/debug/app").as_str(), &[])
+        .succeeds();
+    let expected_tests = passed(
+        &sandbox
+            .cargo(&["test", "--workspace", "--target-dir=../by-cargo"])
+            .succeeds(),
+    );
+
+    sandbox
+        .buckal(&["migrate", "--init", "--vendor"])
+        .succeeds();
+    let folder = ["app", "crates/app"]
+        .into_iter()
+        .find(|folder| sandbox.exists(folder))
+        .unwrap_or_default();
+    assert_eq!(
+        sandbox
+            .buck2(&["run", &format!("//{folder}:app")])
+            .succeeds()
+            .stdout,
+        expected.stdout
+    );
+    sandbox.buck2(&["build", "//..."]).succeeds();
+    assert_eq!(
+        passed(&sandbox.buck2(&["test", "//..."]).succeeds()),
+        expected_tests
+    );
+}
+
+fn passed(outcome: &Outcome) -> Vec<String> {
+    let lines = outcome.stdout.lines().chain(outcome.stderr.lines());
+    let names = lines.filter_map(|line| {
+        line.strip_suffix(" ... ok")?
+            .split_once("test ")
+            .map(|(_, name)| name.to_owned())
+    });
+    let mut names: Vec<String> = names.collect();
+    names.sort();
+    names
+}

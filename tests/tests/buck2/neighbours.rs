@@ -1,0 +1,94 @@
+//! Generated targets among hand-written ones.
+
+use buckal_tests::{Sandbox, manifest};
+
+pub fn hand_written_rules_use_members_and_aliases() {
+    let sandbox = Sandbox::case("links-metadata");
+    sandbox.append(
+        "app/Cargo.toml",
+        "serde = { version = \"1\", features = [\"derive\"] }\n",
+    );
+    sandbox.append("adder/src/lib.rs", "\n#[no_mangle]\npub extern \"C\" fn for_c() -> i32 { unsafe { adder_sys::add(20, 22) } }\n");
+    sandbox.write("mine/main.rs", r#"#[derive(serde::Serialize)] struct _Derived; fn main() { print!("{}", adder::for_c()); }"#);
+    sandbox.write(
+        "mine/main.cpp",
+        "#include <iostream>\nextern \"C\" int for_c();\nint main() { std::cout << for_c(); }\n",
+    );
+    sandbox.write(
+        "mine/BUCK",
+        r#"
+rust_binary(name = "rust", srcs = ["main.rs"], deps = ["//adder:adder", "//third-party/rust:serde"])
+cxx_binary(name = "cxx", srcs = ["main.cpp"], deps = ["//adder:adder"])
+"#,
+    );
+    sandbox
+        .buckal(&["migrate", "--init", "--vendor"])
+        .succeeds();
+    for label in ["//mine:rust", "//mine:cxx"] {
+        assert_eq!(sandbox.buck2(&["run", label]).succeeds().stdout, "42");
+    }
+}
+
+pub fn a_member_uses_a_hand_written_library() {
+    let settings = r#"
+[package.app]
+deps = ["//native:native"]
+rustc_flags = ["--cfg=with_native", "--check-cfg=cfg(with_native)"]
+env = { TEXT = "$(location x) \"\\n" }
+"#;
+    let sandbox = Sandbox::new(&[
+        ("ws/Cargo.toml", &manifest("app", "")),
+        ("ws/buckal.toml", settings),
+        (
+            "ws/src/main.rs",
+            r#"extern "C" { fn nine() -> i32; } #[cfg(with_native)] fn main() { print!("{} {} {}", unsafe { nine() }, env!("TEXT"), file!()); }"#,
+        ),
+        ("native/nine.c", "int nine(void) { return 9; }"),
+        (
+            "native/BUCK",
+            r#"cxx_library(name = "native", srcs = ["nine.c"], visibility = ["PUBLIC"])"#,
+        ),
+    ]);
+    sandbox
+        .buckal(&["migrate", "--init", ".", "--manifest-path", "ws/Cargo.toml"])
+        .succeeds();
+    assert_eq!(
+        sandbox.buck2(&["run", "//ws:app"]).succeeds().stdout,
+        "9 $(location x) \"\\n src/main.rs"
+    );
+}
+
+pub fn two_workspaces_build_in_folders_of_one_project() {
+    let sandbox = Sandbox::at(
+        "a café",
+        &[
+            (
+                "one/Cargo.toml",
+                &manifest("one", "[dependencies]\ntwo.path = \"../two words\""),
+            ),
+            (
+                "one/src/main.rs",
+                r#"fn main() { print!("{}{}", two::WORD, include_str!("../../word")); }"#,
+            ),
+            ("two words/Cargo.toml", &manifest("two", "")),
+            (
+                "two words/src/lib.rs",
+                "/// ```\n/// assert_eq!(two::WORD, \"w\");\n/// ```\npub const WORD: &str = include_str!(\"../../word\");",
+            ),
+            ("word", "w"),
+        ],
+    );
+    for manifest in ["two words/Cargo.toml", "one/Cargo.toml"] {
+        sandbox
+            .buckal(&["migrate", "--init", ".", "--manifest-path", manifest])
+            .succeeds();
+    }
+    assert_eq!(sandbox.buck2(&["run", "//one:one"]).succeeds().stdout, "ww");
+    sandbox.write("word", "v");
+    assert_eq!(sandbox.buck2(&["run", "//one:one"]).succeeds().stdout, "vv");
+    sandbox.write("word", "w");
+    sandbox
+        .buck2(&["test", "//..."])
+        .succeeds()
+        .says(&["(line 1) ... ok"]);
+}

@@ -1,0 +1,80 @@
+use buckal_tests::{Sandbox, manifest};
+
+pub fn the_release_profile_matches_cargo() {
+    let sandbox = Sandbox::case("profiles");
+    sandbox.append("Cargo.toml", "\n[profile.release]\nlto = true\npanic = \"abort\"\n[profile.release.package.hot]\nopt-level = \"s\"\ndebug-assertions = true\n");
+    let expected = sandbox
+        .cargo(&["run", "--release", "--target-dir=../by-cargo"])
+        .succeeds()
+        .stdout;
+    assert_eq!(expected, "0 false true s\n");
+    sandbox.buckal(&["migrate", "--init"]).succeeds();
+    assert_eq!(
+        sandbox
+            .buck2(&["run", "-c", "buckal.profile=release", "//app:app"])
+            .succeeds()
+            .stdout,
+        expected
+    );
+    sandbox
+        .buck2(&["test", "-c", "buckal.profile=release", "//..."])
+        .succeeds();
+}
+
+pub fn every_platform_is_configured_with_its_own_graph() {
+    let triples = [
+        "aarch64-apple-darwin",
+        "wasm32-unknown-unknown",
+        "x86_64-pc-windows-msvc",
+        "x86_64-unknown-linux-musl",
+        buckal_tests::host(),
+    ];
+    let sandbox = Sandbox::case("platform-features");
+    sandbox.write("buckal.toml", format!("platforms = {triples:?}"));
+    sandbox
+        .buckal(&["migrate", "--init", "--vendor"])
+        .succeeds();
+    for triple in triples {
+        let platform = format!("--target-platforms=buckal//platforms:{triple}");
+        sandbox.buck2(&["cquery", "//...", &platform]).succeeds();
+        let graph = sandbox
+            .buck2(&["cquery", "deps(//app:app)", &platform])
+            .succeeds()
+            .stdout;
+        assert_eq!(
+            graph.contains(":winonly "),
+            triple.contains("windows"),
+            "{triple}"
+        );
+        let command = sandbox
+            .buck2(&["aquery", "//app:app", &platform])
+            .succeeds()
+            .stdout;
+        assert!(command.contains(triple), "{command}");
+    }
+    let unlisted = "--target-platforms=buckal//platforms:x86_64-pc-windows-gnu";
+    sandbox
+        .buck2(&["build", "//app:app", unlisted])
+        .says(&["`x86_64-pc-windows-gnu` is not among this workspace's platforms"]);
+}
+
+pub fn a_scripts_warnings_and_errors_are_shown() {
+    let sandbox = Sandbox::new(&[
+        ("Cargo.toml", &manifest("app", "")),
+        (
+            "build.rs",
+            r#"fn main() { println!("cargo::warning=mind the gap"); }"#,
+        ),
+        ("src/main.rs", "fn main() {}"),
+    ]);
+    sandbox.buckal(&["migrate", "--init"]).succeeds();
+    sandbox
+        .buck2(&["build", "//:app"])
+        .succeeds()
+        .says(&["warning: app@0.1.0: mind the gap"]);
+    sandbox.replace("build.rs", "warning", "error");
+    let failed = sandbox
+        .buck2(&["build", "//:app"])
+        .says(&["error: app@0.1.0: mind the gap"]);
+    assert_ne!(failed.code, Some(0));
+}
