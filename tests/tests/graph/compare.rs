@@ -1,0 +1,93 @@
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use buckal_tests::{Sandbox, host};
+
+use crate::{ours, theirs};
+
+/// Compilations, which refer to each other by their place in `units`.
+#[derive(Default)]
+pub struct Graph {
+    pub units: Vec<Unit>,
+    /// By package, kind, name and mode.
+    pub roots: BTreeMap<String, usize>,
+}
+
+#[derive(Debug, Default)]
+pub struct Unit {
+    pub package: String,
+    pub is_macro: bool,
+    pub features: BTreeSet<String>,
+    /// The optimisation level, and whether assertions and overflow checks are on.
+    pub profile: (String, bool, bool),
+    /// By the name in `extern crate`.
+    pub dependencies: BTreeMap<String, usize>,
+    /// The compilation of its build script.
+    pub script: Option<usize>,
+    pub programs: BTreeSet<String>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Host {
+    Exact,
+    /// With several platforms, the host side serves them all.
+    Superset,
+}
+
+/// Without a triple, Cargo builds for this machine and shares units between the sides.
+pub fn check(sandbox: &Sandbox, triple: Option<&str>, profile: &str, exactness: Host) {
+    for is_test in [false, true] {
+        let ours = ours::graph(sandbox, triple.unwrap_or(host()), profile, is_test);
+        let theirs = theirs::graph(sandbox, triple, profile, is_test);
+        let context = format!("{triple:?}, {profile}, tests: {is_test}");
+        assert_eq!(
+            Vec::from_iter(ours.roots.keys()),
+            Vec::from_iter(theirs.roots.keys()),
+            "{context}"
+        );
+        let mut pending: Vec<_> = ours
+            .roots
+            .iter()
+            .map(|(name, unit)| (*unit, theirs.roots[name], false))
+            .collect();
+        let mut seen = HashSet::new();
+        while let Some(pair) = pending.pop() {
+            if !seen.insert(pair) {
+                continue;
+            }
+            let (our, their) = (&ours.units[pair.0], &theirs.units[pair.1]);
+            let is_host = pair.2 || their.is_macro;
+            let context = format!("{context}, host: {is_host}\n  ours: {our:?}\ntheirs: {their:?}");
+            assert_eq!(
+                (&our.package, &our.profile, &our.programs),
+                (&their.package, &their.profile, &their.programs),
+                "{context}"
+            );
+            assert_eq!(our.script.is_some(), their.script.is_some(), "{context}");
+            assert!(our.features.is_superset(&their.features), "{context}");
+            assert!(
+                their
+                    .dependencies
+                    .keys()
+                    .all(|name| our.dependencies.contains_key(name)),
+                "{context}"
+            );
+            if !is_host || exactness == Host::Exact {
+                assert_eq!(
+                    (&our.features, our.dependencies.len()),
+                    (&their.features, their.dependencies.len()),
+                    "{context}"
+                );
+            }
+            pending.extend(
+                their
+                    .dependencies
+                    .iter()
+                    .map(|(name, unit)| (our.dependencies[name], *unit, is_host)),
+            );
+            if let Some((our_script, their_script)) = our.script.zip(their.script) {
+                assert_eq!(ours.units[our_script].features, our.features, "{context}");
+                pending.push((our_script, their_script, true));
+            }
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Follows the recorded targets as Buck2 would: through aliases, and to the host for what runs there.
+
+use std::collections::HashMap;
+
+use buckal_tests::{Sandbox, host};
+use serde_json::Value;
+
+use crate::compare::{Graph, Unit};
+use crate::evaluate::Project;
+
+struct Builder<'a> {
+    project: Project<'a>,
+    graph: Graph,
+    done: HashMap<(String, String), usize>,
+}
+
+pub fn graph(sandbox: &Sandbox, triple: &str, profile: &str, is_test: bool) -> Graph {
+    let mut builder = Builder {
+        project: Project::new(sandbox, profile),
+        graph: Graph::default(),
+        done: HashMap::new(),
+    };
+    let files = sandbox.files();
+    let is_member = |(_, text): &(&String, &Vec<u8>)| {
+        String::from_utf8_lossy(text).contains("origin = \"member\"")
+    };
+    for folder in files
+        .iter()
+        .filter(is_member)
+        .filter_map(|(path, _)| path.strip_suffix("BUCK"))
+        .map(|folder| folder.trim_end_matches('/'))
+    {
+        // A macro and its own tests are compiled for the host.
+        for (platform, wants_macros) in [(triple, false), (host(), true)] {
+            for (name, target) in builder.project.targets(folder, platform).iter() {
+                let label = format!("//{folder}:{name}");
+                if let Some(root) =
+                    builder.root_name(&label, target, platform, is_test, wants_macros)
+                {
+                    let unit = builder.unit(&label, platform);
+                    builder.graph.roots.insert(root, unit);
+                }
+            }
+        }
+    }
+    builder.graph
+}
+
+fn setting<'a>(unit: &'a Value, prefix: &str) -> Option<&'a str> {
+    unit["spec"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find_map(|line| line.as_str().unwrap().strip_prefix(prefix))
+}
+
+fn fits(target: &Value, platform: &str) -> bool {
+    target["compatible_with"]
+        .as_array()
+        .is_none_or(|platforms| platforms.contains(&format!("buckal//platforms:{platform}").into()))
+}
+
+/// A label as written in the BUCK file of `from`.
+fn absolute(label: &Value, from: &str) -> String {
+    let label = label.as_str().unwrap();
+    if label.starts_with(':') {
+        format!("{}{label}", from.split(':').next().unwrap())
+    } else {
+        label.to_owned()
+    }
+}
+
+impl Builder<'_> {
+    /// The name of a target that `cargo build` or `cargo test` asks for.
+    fn root_name(
+        &mut self,
+        label: &str,
+        target: &Value,
+        platform: &str,
+        is_test: bool,
+        wants_macros: bool,
+    ) -> Option<String> {
+        let is_usable = fits(target, platform) && target["target_compatible_with"].is_null();
+        let unit = self.get(
+            &absolute(target.get("srcs_filegroup").filter(|_| is_usable)?, label),
+            platform,
+        );
+        let (kind, is_macro) = (setting(&unit, "kind ")?, setting(&unit, "macro").is_some());
+        let is_plain = !label
+            .rsplit(':')
+            .next()?
+            .trim_end_matches(".macro")
+            .contains('.');
+        let mode = match target["rule"].as_str()? {
+            "rust_test" if target["command"] == "doctest" => Some("doctest").filter(|_| is_test),
+            "rust_test" => Some("test").filter(|_| is_test && target["tested"] == true),
+            // An example that has tests is built only as a test.
+            _ if kind == "example" => Some("build")
+                .filter(|_| is_test && !self.exists(&format!("{label}.unittest"), platform)),
+            _ => Some("build").filter(|_| !is_test && is_plain),
+        };
+        let name = format!(
+            "{} {kind} {} {}",
+            setting(&unit, "package ")?,
+            setting(&unit, "name ")?,
+            mode?
+        );
+        (is_macro == wants_macros).then_some(name)
+    }
+
+    fn exists(&mut self, label: &str, platform: &str) -> bool {
+        let (folder, name) = label.trim_start_matches('/').split_once(':').unwrap();
+        self.project.targets(folder, platform).contains_key(name)
+    }
+
+    fn get(&mut self, label: &str, platform: &str) -> Value {
+        let (folder, name) = label.trim_start_matches('/').split_once(':').unwrap();
+        let target = self.project.targets(folder, platform).get(name).cloned();
+        let target = target.unwrap_or_else(|| panic!("there is no `{label}`"));
+        assert!(fits(&target, platform), "`{label}` does not fit {platform}");
+        target
+    }
+
+    fn unit(&mut self, label: &str, platform: &str) -> usize {
+        let target = self.get(label, platform);
+        match target["rule"].as_str().unwrap() {
+            "alias" => return self.unit(&absolute(&target["actual"], label), platform),
+            "rust_proc_macro_alias" => {
+                return self.unit(&absolute(&target["actual_exec"], label), host());
+            }
+            _ => {}
+        }
+        let key = (label.to_owned(), platform.to_owned());
+        if let Some(index) = self.done.get(&key) {
+            return *index;
+        }
+        let described = self.get(&absolute(&target["srcs_filegroup"], label), platform);
+        self.get(&absolute(&described["sources"], label), platform);
+        let is_on = |name: &str| setting(&described, &format!("profile {name}=")) == Some("on");
+        let script = described["script"]
+            .is_string()
+            .then(|| self.get(&absolute(&described["script"], label), platform));
+        let script = script.filter(|run| !self.project.is_replaced(&run["links"], platform));
+        let dependencies = target["named_deps"].as_object().unwrap().iter();
+        let unit = Unit {
+            package: setting(&described, "package ").unwrap().to_owned(),
+            is_macro: setting(&described, "macro").is_some(),
+            features: serde_json::from_value(target["features"].clone()).unwrap(),
+            profile: (
+                setting(&described, "profile opt-level=")
+                    .unwrap()
+                    .to_owned(),
+                is_on("debug-assertions"),
+                is_on("overflow-checks"),
+            ),
+            dependencies: dependencies
+                .map(|(name, below)| (name.clone(), self.unit(&absolute(below, label), platform)))
+                .collect(),
+            script: script.map(|run| self.unit(&absolute(&run["program"], label), host())),
+            programs: described["programs"]
+                .as_object()
+                .unwrap()
+                .keys()
+                .cloned()
+                .collect(),
+        };
+        self.graph.units.push(unit);
+        self.done.insert(key, self.graph.units.len() - 1);
+        self.graph.units.len() - 1
+    }
+}
