@@ -10,7 +10,7 @@ _EVERYTHING = ["**", "**/.*", "**/.*/**", "**/.*/**/.*", "**/.*/**/.*/**"]
 _NEVER_READ = ["**/.#*", "**/.*.sw*", "**/.git", "**/.git/**", "**/.jj/**", "**/.DS_Store"]
 
 # These change with any dependency, which must not rebuild a package in the same folder.
-_BOOKKEEPING = ["BUCK", "Cargo.lock", "buckal.snap", "buckal.toml", ".buck*", ".buckal-staging/**", "target/**"]
+_BOOKKEEPING = ["BUCK", "Cargo.lock", "buckal.snap", "buckal.toml", ".buck*", ".buckal-staging/**", ".buckconfig.d/**", "target/**"]
 
 # Each holds the roots of one kind of target. `lower/inputs.rs` has the same rule.
 _AREAS = ["src/bin", "tests", "examples", "benches"]
@@ -33,7 +33,7 @@ def files(name: str, path: str, workspace: struct | None = None, file: bool = Fa
         cargo_files(name = name, srcs = [path], visibility = ["PUBLIC"])
         return
     prefix = _literal(path) + "/" if path else ""
-    exclude = _NEVER_READ + [prefix + pattern for pattern in ["BUCK", "target/**", ".buck*", "buckal.snap"]] if workspace else []
+    exclude = _NEVER_READ + [prefix + pattern for pattern in ["BUCK", "target/**", ".buck*", ".buckconfig.d/**", "buckal.snap"]] if workspace else []
     cargo_files(
         name = name,
         path = path,

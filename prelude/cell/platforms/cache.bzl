@@ -10,7 +10,7 @@ SERVER_IS_DOWN = _WANTED and _setting("server") not in ("", _setting("running_se
 
 SHARED = _WANTED and not SERVER_IS_DOWN and bool(_setting("server") or _setting("remote"))
 
-_EXECUTE = _setting("execute") == "true"
+EXECUTE = SHARED and _setting("execute") == "true"
 
 _READ_ONLY = _setting("read_only") == "true"
 
@@ -21,7 +21,7 @@ def executor_config(is_windows: bool) -> CommandExecutorConfig:
         return CommandExecutorConfig(local_enabled = True, remote_enabled = False, use_windows_path_separators = is_windows)
     return CommandExecutorConfig(
         local_enabled = True,
-        remote_enabled = _EXECUTE,
+        remote_enabled = EXECUTE,
         remote_cache_enabled = True,
         allow_cache_uploads = not _READ_ONLY,
         remote_execution_properties = _PROPERTIES,

@@ -1,5 +1,6 @@
 """One platform for each target triple, and `host`, on which actions run."""
 
+load("@buckal//platforms:cache.bzl", "SERVER_IS_DOWN", "executor_config")
 load("@buckal//platforms:table.bzl", "TRIPLES")
 load("@buckal//platforms:triples.bzl", "host_triple")
 
@@ -26,11 +27,7 @@ def _host_impl(ctx: AnalysisContext) -> list[Provider]:
     platform = ExecutionPlatformInfo(
         label = ctx.attrs.triple.label.raw_target(),
         configuration = ctx.attrs.triple[ConfigurationInfo],
-        executor_config = CommandExecutorConfig(
-            local_enabled = True,
-            remote_enabled = False,
-            use_windows_path_separators = ctx.attrs.is_windows,
-        ),
+        executor_config = executor_config(ctx.attrs.is_windows),
     )
     return [
         DefaultInfo(),
@@ -48,6 +45,8 @@ _host = rule(
 )
 
 def platforms() -> None:
+    if SERVER_IS_DOWN:
+        warning("building without the cache, since its server is not running: `cargo buckal cache enable` starts it")
     native.constraint_setting(name = "triple")
     for triple, constraints in TRIPLES.items():
         parts = []

@@ -20,7 +20,7 @@ def _settings_impl(ctx: AnalysisContext) -> list[Provider]:
         line("triple", triple),
         path_line("workspace ", cmd_args(ctx.label.path, format = "{}/../..")),
     ] + lines("rustflag", config.get("rustflags", []))
-    probe = run_probe(ctx, common + [line("toolchain", ctx.attrs.toolchain)])
+    probe = run_probe(ctx, common + [line("toolchain", ctx.attrs.toolchain)] + lines("linker", config.get("linker", [])))
     spec = common + [path_line("probe ", probe)] + ctx.attrs.spec
     for key, name in [("linker", "linker"), ("runner", "runner"), ("rustdocflag", "rustdocflags")]:
         spec += lines(key, config.get(name, []))

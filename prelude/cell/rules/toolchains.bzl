@@ -1,5 +1,6 @@
 """The runner, and the toolchains that put it between the stock rules and rustc."""
 
+load("@buckal//platforms:cache.bzl", "SHARED")
 load("@buckal//platforms:triples.bzl", "CURRENT_TRIPLE")
 load("@buckal//rules:spec.bzl", "line")
 load("@prelude//rust:rust_toolchain.bzl", "PanicRuntime", "RustToolchainInfo")
@@ -7,15 +8,27 @@ load("@prelude//rust/tools:attrs.bzl", "RustInternalToolsInfo")
 
 RUNNER = attrs.default_only(attrs.exec_dep(default = "buckal//:runner", providers = [RunInfo]))
 
+def _identify_host(ctx: AnalysisContext) -> Artifact:
+    """What the runner's own key needs, before there is a runner to probe with."""
+    answer = ctx.actions.declare_output("host", has_content_based_path = False)
+    if host_info().os.is_windows:
+        command = ["cmd", "/c", "rustc", "-vV", ">", answer.as_output()]
+    else:
+        command = ["sh", "-c", 'export LC_ALL=C; { cc --version; ldd --version; rustc -vV; } > "$0" 2>&1', answer.as_output()]
+    ctx.actions.run(command, category = "buckal_host", local_only = True, allow_cache_upload = False)
+    return answer
+
 def _runner_impl(ctx: AnalysisContext) -> list[Provider]:
-    name = "runner.exe" if host_info().os.is_windows else "runner"
+    # Another name gives every action another key, so a daemon that has lost its cache does not
+    # count on the outputs that it had left there.
+    name = ("runner-shared" if SHARED else "runner") + (".exe" if host_info().os.is_windows else "")
+    host = [_identify_host(ctx)] if SHARED else []
     program = ctx.actions.declare_output(name, has_content_based_path = False)
     flags = ["--edition=2021", "--cap-lints=allow", "-Cdebug-assertions=off", "-Cstrip=symbols"]
     ctx.actions.run(
-        cmd_args("rustc", flags, ctx.attrs.main, "-o", program.as_output(), hidden = ctx.attrs.srcs),
+        cmd_args("rustc", flags, ctx.attrs.main, "-o", program.as_output(), hidden = ctx.attrs.srcs + host),
         category = "buckal_runner",
         local_only = True,
-        allow_cache_upload = False,
     )
     return [DefaultInfo(default_output = program), RunInfo(args = [program])]
 
@@ -26,7 +39,7 @@ runner = rule(
 
 def run_probe(ctx: AnalysisContext, request: list[typing.Any]) -> Artifact:
     """Asks this machine about its compilers. A new `buckal.compilers` asks again."""
-    request = ctx.actions.write("probe.request", request, has_content_based_path = False)
+    request = ctx.actions.write("probe.request", request + (["shared"] if SHARED else []), has_content_based_path = False)
     answer = ctx.actions.declare_output("probe", has_content_based_path = False)
     ctx.actions.run(
         [ctx.attrs._runner[RunInfo], "probe", request, answer.as_output()],

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use crate::error::{self, Result};
 use crate::stock_args::{self, StockArgs};
 use crate::unit::{self, Native, Unit};
-use crate::{diagnostics, directives, doctest, files, inputs};
+use crate::{diagnostics, directives, doctest, files, inputs, sharing};
 
 pub fn run(arguments: &[&str]) -> Result<u8> {
     let stock = StockArgs::parse(arguments)?;
@@ -18,6 +18,7 @@ pub fn run(arguments: &[&str]) -> Result<u8> {
         doctest::gather_crates(&stock)?;
         return diagnostics::report(&stock, "", 0);
     }
+    sharing::check_worker(&unit)?;
     let native = unit.native()?;
     let (mut folder, mut source) = unit.source();
     let mut flags = unit_flags(&unit, &stock, &native);
@@ -32,6 +33,7 @@ pub fn run(arguments: &[&str]) -> Result<u8> {
     let dep_info = scratch.join("inputs.d");
     if stock.tool == "rustc" {
         flags.push(format!("--emit=dep-info={}", dep_info.display()));
+        flags.extend(sharing::macro_salt(&unit));
     }
 
     let mut command = match stock.tool.as_str() {
@@ -51,9 +53,14 @@ pub fn run(arguments: &[&str]) -> Result<u8> {
 
     let code = error::exit_code(&command, output.status);
     if code == 0 && stock.tool == "rustc" && unit.is_local() {
-        inputs::check_compiled(&unit, &folder, &files::read(dep_info)?)?;
+        inputs::check_compiled(&unit, &folder, &files::read(&dep_info)?)?;
     }
-    diagnostics::report(&stock, &String::from_utf8_lossy(&output.stderr), code)
+    let reported = diagnostics::report(&stock, &String::from_utf8_lossy(&output.stderr), code)?;
+    if reported == 0 {
+        let is_listed = code == 0 && stock.tool == "rustc";
+        sharing::after_compiling(&unit, &stock, &command, is_listed.then_some(&dep_info))?;
+    }
+    Ok(reported)
 }
 
 /// The compiler, with the variables that `env!` and macros see.

@@ -81,7 +81,10 @@ pub fn link_relative(original: &Path, link: &Path) -> Result<()> {
     #[cfg(unix)]
     let outcome = std::os::unix::fs::symlink(target, &link);
     #[cfg(windows)]
-    let outcome = std::os::windows::fs::symlink_file(target, &link);
+    let outcome = match original.is_dir() {
+        true => std::os::windows::fs::symlink_dir(target, &link),
+        false => std::os::windows::fs::symlink_file(target, &link),
+    };
     named("link", &link, outcome)
 }
 

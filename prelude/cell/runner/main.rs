@@ -18,6 +18,7 @@ mod launch;
 mod prelude_tools;
 mod probe;
 mod script;
+mod sharing;
 mod spec;
 mod stock_args;
 mod unit;
@@ -48,6 +49,7 @@ fn run(arguments: &[String]) -> Result<u8> {
         ["filter-failure", ref rest @ ..] => prelude_tools::filter_failure(rest),
         ["probe", request, output] => probe::run(request, output),
         ["script", unit] => script::run(unit),
+        ["review", conditions, verdict] => sharing::review(conditions, verdict),
         ["launch", unit, program, ref rest @ ..] => launch::run(unit, program, rest),
         ["doctest", unit, crates, ref rest @ ..] => doctest::run(unit, crates, rest),
         ["unpack", archive, folder] => fetch::unpack(archive, folder),

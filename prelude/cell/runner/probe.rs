@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::error::{self, Result};
-use crate::files;
+use crate::sharing::measure;
 use crate::spec::Spec;
+use crate::{directives, files};
 
 pub fn run(request: &str, output: &str) -> Result<u8> {
     let request = Spec::read(request)?;
@@ -40,8 +41,48 @@ pub fn run(request: &str, output: &str) -> Result<u8> {
         answer.add("cfg", cfg);
     }
     answer.add("cc", c_compiler());
+    if request.has("shared") {
+        answer = identify(answer, &request);
+    }
     files::write(output, answer.to_string())?;
     Ok(0)
+}
+
+/// Adds what tells this machine from others that use the same cache.
+fn identify(answer: Spec, request: &Spec) -> Spec {
+    let mut toolchain = Toolchain::new(answer);
+    let rustc = measure::start(&toolchain.tool("rustc"));
+    let answer = &mut toolchain.answer;
+    answer.add("shared", rustc);
+    answer.add("linker", request.text("linker"));
+    answer.add("linking", linking(request.text("linker")));
+    if request.all("rustflag").any(|it| it.contains("=native")) {
+        answer.add("processor", measure::processor());
+    }
+    // Nothing looks into what a hand-written target makes, so it serves this daemon alone.
+    if !request.has("workspace") {
+        answer.add("daemon", measure::variable("BUCK2_DAEMON_UUID"));
+    }
+    toolchain.answer
+}
+
+/// The tools, the C library and the variables that shape a linked program.
+fn linking(linker: &str) -> String {
+    const VARIABLES: [&str; 4] = [
+        "LD_RUN_PATH",
+        "LIBRARY_PATH",
+        "MACOSX_DEPLOYMENT_TARGET",
+        "SDKROOT",
+    ];
+    let chosen = env::var("CC").unwrap_or_default();
+    let linker = linker.replace(directives::ROOT, &files::text(files::root()));
+    let programs = ["cc", &chosen, "ld", "ldd", &linker].map(measure::program);
+    let mut state = programs.join("\n") + "\n" + &measure::variables_like(&VARIABLES);
+    if cfg!(target_os = "macos") {
+        state +=
+            &error::stdout(Command::new("xcrun").arg("--show-sdk-version")).unwrap_or_default();
+    }
+    state
 }
 
 /// What the C compiler says it is. A machine without one can still build some targets.
@@ -61,14 +102,22 @@ pub struct Toolchain {
 
 impl Toolchain {
     pub fn read(path: &str) -> Result<Toolchain> {
-        let answer = Spec::read(path)?;
+        Spec::read(path).map(Toolchain::new)
+    }
+
+    fn new(answer: Spec) -> Toolchain {
         let user = || env::var_os("HOME").or_else(|| env::var_os("USERPROFILE"));
         let home = env::var_os("RUSTUP_HOME").map(PathBuf::from);
         let home = home.or_else(|| user().map(|user| Path::new(&user).join(".rustup")));
         let bin = home.zip(answer.get("rustup"));
         let bin = bin.map(|(home, name)| home.join("toolchains").join(name).join("bin"));
         let bin = bin.filter(|bin| bin.is_dir());
-        Ok(Toolchain { answer, bin })
+        Toolchain { answer, bin }
+    }
+
+    /// Whether results go to a cache.
+    pub fn is_shared(&self) -> bool {
+        self.answer.has("shared")
     }
 
     /// The path of `rustc`, `rustdoc` or `cargo`.
@@ -119,11 +168,23 @@ impl Toolchain {
     /// Buck2 cannot see a compiler being replaced, and would mix its work with the old one's.
     pub fn check_rustc(&self) -> Result<()> {
         let now = error::stdout(Command::new(self.tool("rustc")).arg("-vV"))?;
-        unchanged("rustc", self.answer.text("rustc"), &now)
+        unchanged("rustc", self.answer.text("rustc"), &now)?;
+        match self.answer.get("shared") {
+            Some(file) => unchanged("rustc's file", file, &measure::start(&self.tool("rustc"))),
+            None => Ok(()),
+        }
     }
 
     pub fn check_c_compiler(&self) -> Result<()> {
         unchanged("the C compiler", self.answer.text("cc"), &c_compiler())
+    }
+
+    /// Only a shared probe has the answer to compare with.
+    pub fn check_linker(&self) -> Result<()> {
+        match self.answer.text("linking") == linking(self.answer.text("linker")) {
+            true => Ok(()),
+            false => Err("the C compiler, the linker or the C library is another".to_owned()),
+        }
     }
 
     fn detail(&self, prefix: &str) -> &str {

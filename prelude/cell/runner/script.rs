@@ -6,12 +6,16 @@ use std::process::{Command, Stdio};
 use crate::error::{self, Result};
 use crate::spec::Spec;
 use crate::unit::{self, Unit};
-use crate::{directives, files, inputs};
+use crate::{directives, files, inputs, sharing};
 
 pub fn run(unit: &str) -> Result<u8> {
     let unit = Unit::read(unit)?;
+    if sharing::adopt(&unit)? {
+        return Ok(0);
+    }
+    sharing::check_worker(&unit)?;
     files::create_folder(unit.spec.path("out-dir"))?;
-    let found = match unit.spec.get("executable") {
+    let mut found = match unit.spec.get("executable") {
         Some(_) => execute(&unit)?,
         // Cargo's config can stand in for the script of a `links` package.
         None => {
@@ -20,6 +24,7 @@ pub fn run(unit: &str) -> Result<u8> {
             directives::parse(lines.join("\n").as_bytes())?.replace(directives::ROOT, &root)
         }
     };
+    sharing::after_script(&unit, &command(&unit)?, &mut found)?;
     if let Some(used) = unit.spec.get("used-inputs") {
         files::write(used, inputs::watched_by_script(&unit, &found)?)?;
     }

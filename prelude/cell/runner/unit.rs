@@ -214,7 +214,7 @@ fn built_folder(value: &str) -> Option<PathBuf> {
 }
 
 /// Buck2 hands on the variables of whatever started it, which may have been Cargo.
-fn belongs_to_another_build(name: &str) -> bool {
+pub fn belongs_to_another_build(name: &str) -> bool {
     const PREFIXES: [&str; 7] = [
         "CARGO_BIN_",
         "CARGO_CFG_",

@@ -32,7 +32,11 @@ impl Scanner {
             return members.into_iter().any(|member| self.finds(member));
         }
         let parts = program_sections(bytes).unwrap_or_else(|| vec![bytes]);
-        let holds = |part: &[u8]| self.spellings.iter().any(|it| contains(part, it.as_bytes()));
+        let holds = |part: &[u8]| {
+            self.spellings
+                .iter()
+                .any(|it| contains(part, it.as_bytes()))
+        };
         parts.into_iter().any(holds)
     }
 }
@@ -43,7 +47,10 @@ fn contains(mut bytes: &[u8], wanted: &[u8]) -> bool {
         return true;
     };
     let mut skipped = Vec::new();
-    while bytes.read_until(*first, &mut skipped).is_ok_and(|it| it > 0) {
+    while bytes
+        .read_until(*first, &mut skipped)
+        .is_ok_and(|it| it > 0)
+    {
         if bytes.starts_with(rest) {
             return true;
         }

@@ -17,7 +17,11 @@ pub fn after_compiling(
     command: &Command,
     dep_info: Option<&Path>,
 ) -> Result<()> {
-    let Some(output) = stock.diag_text.as_ref().filter(|_| unit.toolchain.is_shared()) else {
+    let Some(output) = stock
+        .diag_text
+        .as_ref()
+        .filter(|_| unit.toolchain.is_shared())
+    else {
         return Ok(());
     };
     let verdict = match dep_info {
@@ -58,7 +62,10 @@ fn check(unit: &Unit, stock: &StockArgs, command: &Command, dep_info: &str) -> R
     }
 
     let scanner = Scanner::new(files::root());
-    for read in dep_info.lines().filter_map(|it| it.strip_prefix("# env-dep:")) {
+    for read in dep_info
+        .lines()
+        .filter_map(|it| it.strip_prefix("# env-dep:"))
+    {
         let (name, value) = read.split_once('=').unwrap_or((read, ""));
         if is_ambient(unit, command, name) {
             return Err(format!("it reads the variable `{name}`"));

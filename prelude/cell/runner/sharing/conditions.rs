@@ -52,7 +52,9 @@ pub fn after_script(unit: &Unit, command: &Command, found: &mut Spec) -> Result<
     if unit.is_local() {
         // Buck2 uploads none of these, and nothing reviews what a worker has made.
         let doubt = subjects.first();
-        return doubt.map_or(Ok(()), |it| Err(refusal(unit, &format!("it depends on {it}"))));
+        return doubt.map_or(Ok(()), |it| {
+            Err(refusal(unit, &format!("it depends on {it}")))
+        });
     }
 
     let conditions = measured(subjects.iter().map(String::as_str));
@@ -157,7 +159,8 @@ fn measured<'a>(subjects: impl Iterator<Item = &'a str>) -> String {
 }
 
 fn native_tools() -> String {
-    let mut state = measure::variables_like(&NATIVE_TOOLS) + &measure::variables_like(&NATIVE_FLAGS);
+    let mut state =
+        measure::variables_like(&NATIVE_TOOLS) + &measure::variables_like(&NATIVE_FLAGS);
     state += &measure::program(&env::var("CXX").unwrap_or("c++".into()));
     let mut flags = NATIVE_FLAGS.iter().flat_map(env::var);
     if flags.any(|flags| flags.contains("=native")) {
@@ -180,7 +183,9 @@ fn packages() -> String {
 /// The files that the script's `rustc-link-lib` may mean, apart from those that it has built.
 fn system_libraries(unit: &Unit, found: &Spec) -> Vec<PathBuf> {
     let folders = found.all("link-search").map(unit::search_folder);
-    let folders: Vec<_> = folders.map(|it| unit.spec.path("workspace").join(it)).collect();
+    let folders: Vec<_> = folders
+        .map(|it| unit.spec.path("workspace").join(it))
+        .collect();
     let mut libraries = Vec::new();
     for value in found.all("link-lib") {
         let name = value.rsplit('=').next().unwrap_or(value);
