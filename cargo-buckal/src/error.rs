@@ -1,6 +1,7 @@
 //! Errors have a subject, causes and a separate hint that gives the way out.
 
 use std::fmt;
+use std::process::ExitCode;
 
 use crate::shell;
 
@@ -8,6 +9,11 @@ use crate::shell;
 pub(crate) const EXIT_DIFFERENT: u8 = 1;
 /// The command could not do its work.
 pub(crate) const EXIT_ERROR: u8 = 2;
+
+/// The exit code of a check.
+pub(crate) fn verdict(has_passed: bool) -> ExitCode {
+    ExitCode::from(if has_passed { 0 } else { EXIT_DIFFERENT })
+}
 
 /// An error with a way out. It reads as the error that it wraps.
 #[derive(Debug)]

@@ -1,10 +1,20 @@
 //! The `cargo buckal` command. The command line is the interface; [`main`] is the only export.
 
+mod affected;
+mod buck2;
+mod cargo;
+mod catalog;
 mod cli;
 mod commands;
+mod drift;
+mod edit;
 mod error;
+mod git;
+mod hook;
 mod load;
+mod lockfile;
 mod lower;
+mod mirror;
 mod paths;
 mod plan;
 mod project;
@@ -16,6 +26,7 @@ mod snapshot;
 mod stamp;
 mod sync;
 mod text;
+mod toolchain;
 mod verify;
 
 pub use cli::main;

@@ -3,8 +3,9 @@
 //! Write errors are dropped: a reader that has closed its pipe wants no more.
 
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anstyle::{AnsiColor, Style};
 
@@ -12,13 +13,19 @@ use anstyle::{AnsiColor, Style};
 #[command(next_help_heading = "Output options")]
 pub(crate) struct Options {
     /// Print only warnings and errors
-    #[arg(short, long, global = true, conflicts_with = "verbose")]
+    #[arg(
+        short,
+        long,
+        global = true,
+        conflicts_with = "verbose",
+        display_order = 900
+    )]
     pub(crate) quiet: bool,
     /// Explain more
-    #[arg(short, long, global = true, action = clap::ArgAction::Count)]
+    #[arg(short, long, global = true, action = clap::ArgAction::Count, display_order = 901)]
     pub(crate) verbose: u8,
     /// When to use colour
-    #[arg(long, global = true, value_name = "WHEN")]
+    #[arg(long, global = true, value_name = "WHEN", display_order = 902)]
     pub(crate) color: Option<clap::ColorChoice>,
 }
 
@@ -81,7 +88,58 @@ fn labelled(label: &str, color: AnsiColor, message: impl Display) {
     line(format!("{style}{label}:{style:#} {message}\n"));
 }
 
-fn line(text: String) {
+/// Passes on what another program has said.
+pub(crate) fn relay(text: impl Display) {
+    line(text.to_string());
+}
+
+pub(crate) fn is_terminal() -> bool {
+    std::io::stderr().is_terminal()
+}
+
+pub(crate) fn has_color() -> bool {
+    anstream::AutoStream::choice(&std::io::stderr()) != anstream::ColorChoice::Never
+}
+
+/// A line on a terminal that the next one replaces, and that goes when this is dropped.
+pub(crate) struct Progress {
+    is_visible: bool,
+}
+
+/// How wide the progress line is, so that blanks can erase it on any terminal.
+const PROGRESS_WIDTH: usize = 44;
+
+static HAS_PROGRESS: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn progress(verb: &str, message: impl Display) -> Progress {
+    let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
+    let progress = Progress {
+        is_visible: is_terminal() && !is_dumb && !options().quiet,
+    };
+    progress.show(verb, message);
+    progress
+}
+
+impl Progress {
+    pub(crate) fn show(&self, verb: &str, message: impl Display) {
+        if self.is_visible {
+            let style = bold(AnsiColor::Cyan);
+            line(format!("{style}{verb:>12}{style:#} {message}\r"));
+            HAS_PROGRESS.store(true, Ordering::Relaxed);
+        }
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        line(String::new());
+    }
+}
+
+fn line(mut text: String) {
+    if HAS_PROGRESS.swap(false, Ordering::Relaxed) {
+        text = format!("{:PROGRESS_WIDTH$}\r{text}", "");
+    }
     let _ = anstream::stderr().write_all(text.as_bytes());
 }
 

@@ -1,18 +1,24 @@
 //! Runs the pipeline: load, resolve, lower, diff, render, apply. Every command that syncs does it here.
 
 use anyhow::Result;
-use camino::{Utf8Path, Utf8PathBuf};
+use camino::Utf8PathBuf;
 use rayon::prelude::*;
 
-use crate::load::metadata::CargoFlags;
+use crate::catalog::Catalog;
+use crate::load::metadata::{CargoFlags, StaleLockfile};
 use crate::load::tree::Tree;
 use crate::load::{self, Workspace};
+use crate::lockfile::{self, Lockfile};
 use crate::lower::{self, Lowered};
 use crate::plan::{self, Action, Plan, Wishes};
 use crate::project::{self, Init, Lock, Project};
 use crate::settings::{self, Settings};
+use crate::snapshot::{self, Snapshot};
 use crate::stamp::{Observer, Stamp};
-use crate::{shell, snapshot, text};
+use crate::{edit, error, mirror, shell};
+
+/// What a run leaves in the workspace if it is killed.
+const TRANSIENT: [&str; 2] = [plan::STAGING, lockfile::SPARE];
 
 #[derive(Clone, Default)]
 pub(crate) struct Request {
@@ -25,39 +31,50 @@ pub(crate) struct Request {
 }
 
 /// Brings the generated files in line with Cargo's, and says what it did.
-pub(crate) fn run(request: &Request) -> Result<()> {
-    if is_fresh(request)? {
-        return Ok(());
+pub(crate) fn run(request: &Request) -> Result<Catalog> {
+    if let Some(stamp) = fresh_stamp(request)? {
+        stamp.warnings.iter().for_each(shell::warning);
+        return Ok(stamp.catalog);
     }
-    let session = Session::open(request)?;
-    let lockfile = Lockfile::remember(&session.project.workspace)?;
-    let outcome = session.plan().and_then(Pending::apply);
-    if outcome.is_err() {
-        lockfile.restore();
+    let mut session = Session::open(request)?;
+    match session.prepare_to_write() {
+        Ok(lockfile) => {
+            (session.plan().and_then(Pending::apply)).inspect_err(|_| lockfile.restore())
+        }
+        // A checkout that is read-only may well be in sync.
+        Err(unwritable) => {
+            session.request.cargo.locked = true;
+            match session.plan() {
+                Err(stale) if error::is::<StaleLockfile>(&stale) => Err(unwritable),
+                planned => planned?.apply(),
+            }
+        }
     }
-    outcome
 }
 
-/// Whether the stamp shows that there is nothing to do. This starts no process.
-pub(crate) fn is_fresh(request: &Request) -> Result<bool> {
+/// The stamp, if it shows that there is nothing to do. This starts no process.
+pub(crate) fn fresh_stamp(request: &Request) -> Result<Option<Stamp>> {
     if request.no_cache || request.vendor || !matches!(request.init, Init::No) {
-        return Ok(false);
+        return Ok(None);
     }
-    let (_, workspace) = locate(request, &Observer::new())?;
+    let (_, workspace) = locate(request)?;
     let Some(mut stamp) = Stamp::load(&workspace) else {
-        return Ok(false);
+        return Ok(None);
     };
     if let Err(what) = stamp.check(&workspace) {
         shell::verbose("Dirty", format!("{what} has changed"));
-        return Ok(false);
+        return Ok(None);
     }
     shell::verbose("Fresh", "nothing has changed since the last run");
-    stamp.warnings.iter().for_each(shell::warning);
-    Ok(true)
+    Ok(Some(stamp))
 }
 
 /// The manifest that the user started from, and the root of its workspace.
-fn locate(request: &Request, observer: &Observer) -> Result<(Utf8PathBuf, Utf8PathBuf)> {
+pub(crate) fn locate(request: &Request) -> Result<(Utf8PathBuf, Utf8PathBuf)> {
+    locate_with(request, &Observer::new())
+}
+
+fn locate_with(request: &Request, observer: &Observer) -> Result<(Utf8PathBuf, Utf8PathBuf)> {
     let manifest = project::find_manifest(request.manifest_path.as_deref())?;
     let workspace = project::find_workspace(manifest.parent().unwrap_or(&manifest), observer)?;
     Ok((manifest, workspace))
@@ -65,9 +82,11 @@ fn locate(request: &Request, observer: &Observer) -> Result<(Utf8PathBuf, Utf8Pa
 
 /// A project that no other run can change while this lives.
 pub(crate) struct Session {
-    request: Request,
+    pub(crate) request: Request,
     /// As it was when the session began.
     pub(crate) project: Project,
+    /// What to report changes against, in place of `buckal.snap`.
+    pub(crate) baseline: Option<Snapshot>,
     _lock: Lock,
 }
 
@@ -84,7 +103,7 @@ pub(crate) struct Pending {
 impl Session {
     pub(crate) fn open(request: &Request) -> Result<Session> {
         let observer = Observer::new();
-        let (_, workspace) = locate(request, &observer)?;
+        let (_, workspace) = locate_with(request, &observer)?;
         let settings = Settings::load(&workspace)?;
         let searched = project::search_project_root(&workspace, &observer)?;
         let found =
@@ -95,14 +114,46 @@ impl Session {
         Ok(Session {
             request: request.clone(),
             project,
+            baseline: None,
             _lock: lock,
         })
     }
 
+    /// Clears what a killed run has left, and guards the lockfile.
+    pub(crate) fn prepare_to_write(&self) -> Result<Lockfile> {
+        plan::clear_staging(&self.project)?;
+        Lockfile::remember(&self.project.workspace)
+    }
+
     /// Reads everything anew and writes nothing, though Cargo may write its lockfile.
     pub(crate) fn plan(&self) -> Result<Pending> {
-        let (request, observer) = (&self.request, Observer::new());
-        let (manifest, root) = locate(request, &observer)?;
+        self.plan_silently().inspect(Pending::warn)
+    }
+
+    pub(crate) fn plan_silently(&self) -> Result<Pending> {
+        self.plan_with(self.request.cargo, Observer::new())
+    }
+
+    /// The plan for the manifests and lockfile in a mirror.
+    pub(crate) fn plan_in(&self, mirror: &mirror::Root) -> Result<Pending> {
+        self.plan_with(self.request.cargo, Observer::through(mirror.clone()))
+    }
+
+    /// A lockfile that is out of date is updated in a mirror only.
+    pub(crate) fn plan_without_writing(&self) -> Result<Pending> {
+        let (asked, locked) = (self.request.cargo, true);
+        match self.plan_with(CargoFlags { locked, ..asked }, Observer::new()) {
+            Err(stale) if !asked.locked && error::is::<StaleLockfile>(&stale) => {
+                edit::Files::rehearse(self)?.plan()
+            }
+            planned => planned,
+        }
+    }
+
+    fn plan_with(&self, flags: CargoFlags, observer: Observer) -> Result<Pending> {
+        let request = &self.request;
+        let (manifest, root) = locate_with(request, &observer)?;
+        let progress = shell::progress("Resolving", "the workspace");
         project::search_project_root(&root, &observer)?;
         let project = Project::read(self.project.root.clone(), &root, &request.init, &observer)?;
         let path = root.join(settings::FILE_NAME);
@@ -111,6 +162,7 @@ impl Session {
             init: !matches!(request.init, Init::No),
             merge: request.merge,
             ignore_snapshot: request.no_cache,
+            baseline: self.baseline.clone(),
             settings: (request.vendor && !settings.vendor)
                 .then(|| settings.text_with_vendor())
                 .transpose()?,
@@ -119,14 +171,14 @@ impl Session {
             settings = Settings::parse(&path, text.clone())?;
         }
 
-        let workspace = load::workspace(&project, &manifest, &settings, request.cargo, &observer)?;
+        let workspace = load::workspace(&project, &manifest, &settings, flags, &observer)?;
         let lowered = lower::lower(&project, &workspace, &settings)?;
         let stamp = Stamp::load(&root)
             .filter(|_| !request.no_cache)
             .unwrap_or_default();
+        progress.show("Comparing", format!("{} packages", lowered.packages.len()));
         let plan = Plan::new(&project, &workspace, &lowered, &wishes, &stamp, &observer)?;
         let warnings = [settings.retired_keys(), lowered.warnings.clone()].concat();
-        warnings.iter().for_each(shell::warning);
         Ok(Pending {
             project,
             workspace,
@@ -139,6 +191,10 @@ impl Session {
 }
 
 impl Pending {
+    pub(crate) fn warn(&self) {
+        self.warnings.iter().for_each(shell::warning);
+    }
+
     /// Prints one line for each thing that the plan does.
     pub(crate) fn show(&self) {
         if let Some(fault) = &self.plan.snapshot_fault {
@@ -153,21 +209,29 @@ impl Pending {
     }
 
     /// Call it while the session lives.
-    pub(crate) fn apply(self) -> Result<()> {
+    pub(crate) fn apply(self) -> Result<Catalog> {
         self.plan.apply(&self.project)?;
+        lockfile::forget(&self.project.workspace);
         self.show();
-        self.stamp();
-        Ok(())
+        let catalog = self.catalog();
+        self.stamp(catalog.clone());
+        Ok(catalog)
     }
 
     /// For a plan that is not applied: if it is empty, the next run can be quick too.
     pub(crate) fn discard(self) {
-        if self.plan.edits.is_empty() && !self.project.workspace.join(plan::STAGING).exists() {
-            self.stamp();
+        let is_left = |name: &&str| self.project.workspace.join(name).exists();
+        if self.plan.edits.is_empty() && !TRANSIENT.iter().any(is_left) {
+            let catalog = self.catalog();
+            self.stamp(catalog);
         }
     }
 
-    fn stamp(self) {
+    fn catalog(&self) -> Catalog {
+        Catalog::of(&self.project, &self.workspace, &self.lowered)
+    }
+
+    fn stamp(self, catalog: Catalog) {
         let Pending {
             project,
             workspace,
@@ -193,7 +257,9 @@ impl Pending {
                 Action::Delete | Action::Copy(_) | Action::Prune => {}
             }
         }
-        observer.kind(&project.workspace.join(plan::STAGING));
+        for name in TRANSIENT {
+            observer.kind(&project.workspace.join(name));
+        }
         plan.copies.par_iter().for_each(|(folder, identity)| {
             let list = observer
                 .read_bytes(&folder.join(plan::FILE_LIST))
@@ -232,32 +298,7 @@ impl Pending {
             .filter(is_seen)
             .eq(workspace.tree.discoverable().filter(is_seen))
         {
-            Stamp::save(&project.workspace, &observer, warnings);
+            Stamp::save(&project.workspace, &observer, warnings, catalog);
         }
-    }
-}
-
-/// Cargo may update the lockfile before a later step fails.
-struct Lockfile {
-    path: Utf8PathBuf,
-    before: Option<Vec<u8>>,
-}
-
-impl Lockfile {
-    fn remember(workspace: &Utf8Path) -> Result<Lockfile> {
-        let path = workspace.join("Cargo.lock");
-        Ok(Lockfile {
-            before: text::read_bytes(&path)?,
-            path,
-        })
-    }
-
-    fn restore(self) {
-        let outcome = match (text::read_bytes(&self.path), self.before) {
-            (Ok(now), before) if now == before => Ok(()),
-            (_, Some(before)) => fs_err::write(&self.path, before),
-            (_, None) => fs_err::remove_file(&self.path),
-        };
-        outcome.unwrap_or_else(shell::warning);
     }
 }

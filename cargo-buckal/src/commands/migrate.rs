@@ -6,8 +6,8 @@ use anyhow::Result;
 use camino::Utf8PathBuf;
 
 use super::CargoOptions;
-use crate::error::EXIT_DIFFERENT;
-use crate::load::metadata::StaleLockfile;
+use crate::drift::{self, Drift};
+use crate::error::verdict;
 use crate::project::Init;
 use crate::shell;
 use crate::sync::{self, Request, Session};
@@ -50,11 +50,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         ..args.cargo.request()
     };
     if args.check {
-        return Ok(if is_in_sync(request)? {
-            ExitCode::SUCCESS
-        } else {
-            ExitCode::from(EXIT_DIFFERENT)
-        });
+        return is_in_sync(request).map(verdict);
     }
     sync::run(&request)?;
     Ok(ExitCode::SUCCESS)
@@ -63,35 +59,20 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
 /// Writes nothing in the project, and names whatever has drifted.
 pub(super) fn is_in_sync(mut request: Request) -> Result<bool> {
     request.cargo.locked = true;
-    if sync::is_fresh(&request)? {
+    if let Some(stamp) = sync::fresh_stamp(&request)? {
+        stamp.warnings.iter().for_each(shell::warning);
         return Ok(true);
     }
     let session = Session::open(&request)?;
-    let drift = match session.plan() {
-        Ok(pending) if !pending.plan.has_drift() => {
+    match drift::of(session.plan())? {
+        Drift::None(pending) => {
             pending.discard();
-            return Ok(true);
+            Ok(true)
         }
-        Ok(pending) => {
-            let lines = pending
-                .plan
-                .lines()
-                .into_iter()
-                .map(|(verb, object)| format!("{} {object}", verb.to_lowercase()));
-            let fault = pending
-                .plan
-                .snapshot_fault
-                .iter()
-                .map(|fault| format!("rebuilding buckal.snap, which {fault}"));
-            format!(
-                "the generated files are out of date; they need:\n  {}",
-                fault.chain(lines).collect::<Vec<_>>().join("\n  ")
-            )
+        Drift::Found(what) => {
+            shell::error(what);
+            shell::help("run `cargo buckal migrate`");
+            Ok(false)
         }
-        Err(error) if crate::error::is::<StaleLockfile>(&error) => error.to_string(),
-        Err(error) => return Err(error),
-    };
-    shell::error(drift);
-    shell::help("run `cargo buckal migrate`");
-    Ok(false)
+    }
 }

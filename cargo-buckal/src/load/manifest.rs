@@ -40,6 +40,8 @@ pub(crate) struct Package {
 pub(crate) struct Workspace {
     pub(crate) members: Vec<String>,
     pub(crate) exclude: Vec<String>,
+    #[serde(rename = "default-members")]
+    pub(crate) default_members: Option<Vec<String>>,
     resolver: Option<String>,
     lints: Table,
 }

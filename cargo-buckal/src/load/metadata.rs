@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 use crate::error::{Hint, refusal};
-use crate::shell;
+use crate::{mirror, shell};
 
 #[derive(Debug, Deserialize)]
 pub(crate) struct Metadata {
@@ -30,6 +30,7 @@ pub(crate) struct Package {
     pub(crate) manifest_path: Utf8PathBuf,
     pub(crate) edition: String,
     pub(crate) links: Option<String>,
+    pub(crate) default_run: Option<String>,
     pub(crate) dependencies: Vec<Dependency>,
     pub(crate) targets: Vec<Target>,
     pub(crate) features: BTreeMap<String, Vec<String>>,
@@ -78,7 +79,7 @@ pub(crate) struct Target {
     pub(crate) test: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, bincode::Encode)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, bincode::Encode, bincode::Decode)]
 pub(crate) enum TargetKind {
     Lib,
     Macro,
@@ -200,7 +201,9 @@ pub(super) fn run(
     manifest: &Utf8Path,
     flags: CargoFlags,
     all_features: bool,
+    mirror: Option<&mirror::Root>,
 ) -> Result<Metadata> {
+    let place = |path: &Utf8Path| mirror.map_or(path.to_owned(), |mirror| mirror.place(path));
     let program = super::cargo_program();
     let mut command = Command::new(&program);
     command.args([
@@ -208,13 +211,13 @@ pub(super) fn run(
         "--format-version=1",
         "--color=never",
         "--manifest-path",
-        manifest.as_str(),
+        place(manifest).as_str(),
     ]);
     command
         .args(flags.arguments())
         .args(all_features.then_some("--all-features"));
     command
-        .current_dir(root)
+        .current_dir(place(root))
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());
@@ -224,11 +227,15 @@ pub(super) fn run(
         .hint(super::INSTALL_RUST)?;
     let (stdout, stderr) = (child.stdout.take(), child.stderr.take());
     let mut json = Vec::new();
-    let messages = std::thread::scope(|scope| {
+    let mut messages = std::thread::scope(|scope| {
         let messages = scope.spawn(|| stderr.map(relay_progress).unwrap_or_default());
         stdout.map(|mut stdout| stdout.read_to_end(&mut json));
         messages.join().unwrap_or_default()
     });
+    if let Some(mirror) = mirror {
+        json = mirror.translate(&String::from_utf8_lossy(&json)).into();
+        messages = mirror.translate(&messages);
+    }
     // Cargo takes a while to free its memory, and its output is complete before that.
     let parsed = serde_json::from_slice(&json);
     if child.wait()?.success() {

@@ -88,7 +88,7 @@ pub(crate) fn workspace(
             references::scan_all(&tree, observer, &mut scans);
             Platforms::probe(triples, &config, root)
         });
-        let metadata = metadata::run(root, manifest, flags, all_features);
+        let metadata = metadata::run(root, manifest, flags, all_features, observer.mirror());
         (
             metadata,
             beside

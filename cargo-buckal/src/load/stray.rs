@@ -1,7 +1,6 @@
 //! Sorts the paths that Buck2 must not follow into those of every checkout and those of this one.
 
 use std::collections::BTreeSet;
-use std::process::{Command, Stdio};
 
 use camino::Utf8Path;
 
@@ -37,15 +36,5 @@ pub(super) fn sort(tree: &Tree, project: &Project, observer: &Observer) -> Stray
 }
 
 fn git(folder: &Utf8Path, arguments: &[&str]) -> Option<String> {
-    let mut command = Command::new("git");
-    let output = command
-        .args(arguments)
-        .current_dir(folder)
-        .stdin(Stdio::null())
-        .output()
-        .ok()?;
-    output
-        .status
-        .success()
-        .then(|| String::from_utf8_lossy(&output.stdout).into_owned())
+    crate::git::text(crate::git::at(folder).args(arguments)).ok()
 }

@@ -2,19 +2,23 @@
 
 use std::collections::HashSet;
 use std::io::{self, Write};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::{Context, Result};
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
-use super::{Action, Edit, STAGING};
+use super::{Action, Cause, Edit, STAGING};
 use crate::error::{Hint, refusal};
-use crate::paths;
 use crate::project::Project;
+use crate::{paths, shell};
 
 /// The date that Cargo gives the files in a package. With it, any later edit is plain to see.
 const COPY_DATE: Duration = Duration::from_secs(1_153_704_088);
+
+const UNWRITABLE: &str =
+    "check that you may write there and that the disk has room; nothing was changed";
 
 enum Undo {
     Remove(Utf8PathBuf),
@@ -28,8 +32,7 @@ enum Undo {
 
 pub(super) fn run(edits: &[Edit], project: &Project) -> Result<()> {
     let staging = project.workspace.join(STAGING);
-    let hint = "check that you may write there and that the disk has room; nothing was changed";
-    clear(&staging).hint(hint)?;
+    clear_staging(project)?;
     if edits.is_empty() {
         return Ok(());
     }
@@ -51,8 +54,21 @@ pub(super) fn run(edits: &[Edit], project: &Project) -> Result<()> {
         undo.into_iter().rev().for_each(|step| drop(revert(step)));
     }
     let cleared = clear(&staging);
-    outcome.hint(hint)?;
+    outcome.hint(UNWRITABLE)?;
     cleared.hint("delete it")
+}
+
+pub(crate) fn replace_file(project: &Project, path: Utf8PathBuf, content: &str) -> Result<()> {
+    let edit = Edit {
+        path,
+        action: Action::Write(content.to_owned()),
+        cause: Cause::Package,
+    };
+    run(&[edit], project)
+}
+
+pub(crate) fn clear_staging(project: &Project) -> Result<()> {
+    clear(&project.workspace.join(STAGING)).hint(UNWRITABLE)
 }
 
 fn clear(staging: &Utf8Path) -> io::Result<()> {
@@ -108,11 +124,16 @@ fn destinations(edits: &[Edit], project: &Project) -> Result<Vec<Utf8PathBuf>> {
 /// All content is on the disk before anything is replaced, so a full disk stops the run here.
 fn stage(edits: &[Edit], destinations: &[Utf8PathBuf], staging: &Utf8Path) -> Result<()> {
     fs_err::create_dir(staging)?;
+    let (progress, done) = (shell::progress("Writing", "files"), AtomicUsize::new(0));
     edits
         .par_iter()
         .zip(destinations)
         .enumerate()
         .try_for_each(|(index, (edit, path))| {
+            let done = done.fetch_add(1, Ordering::Relaxed);
+            if done % 64 == 0 {
+                progress.show("Writing", format!("{done}/{} files", edits.len()));
+            }
             stage_one(&edit.action, path, &staging.join(index.to_string()))
                 .with_context(|| format!("cannot write `{path}`"))
         })

@@ -13,6 +13,7 @@ use anyhow::Result;
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
+pub(crate) use apply::{clear_staging, replace_file};
 pub(crate) use copies::sources_in;
 pub(crate) use leftovers::dependency_folders;
 
@@ -78,6 +79,8 @@ pub(crate) struct Wishes {
     pub(crate) init: bool,
     pub(crate) merge: bool,
     pub(crate) ignore_snapshot: bool,
+    /// Stands in for a snapshot that cannot be used.
+    pub(crate) baseline: Option<Snapshot>,
     /// New text for `buckal.toml`.
     pub(crate) settings: Option<String>,
 }
@@ -132,6 +135,7 @@ impl Plan {
         let old = Snapshot::parse(old_bytes.as_deref());
         let snapshot = Snapshot::of(lowered);
         let usable = old.as_ref().ok().filter(|_| !wishes.ignore_snapshot);
+        let usable = usable.or(wishes.baseline.as_ref());
         let changes = usable.unwrap_or(&Snapshot::default()).changes_to(&snapshot);
 
         let marker = Marker::of(project);

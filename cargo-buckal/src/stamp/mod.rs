@@ -16,7 +16,8 @@ use fact::{Aspect, Fact, Verdict};
 pub(crate) use observer::Observer;
 use stat::Stat;
 
-use crate::{paths, text};
+use crate::catalog::Catalog;
+use crate::{paths, text, toolchain};
 
 #[derive(Default, Encode, Decode)]
 pub(crate) struct Stamp {
@@ -26,6 +27,17 @@ pub(crate) struct Stamp {
     facts: Vec<Fact>,
     /// What the run warned of, to be said again.
     pub(crate) warnings: Vec<String>,
+    pub(crate) catalog: Catalog,
+}
+
+/// How much a run's result depends on a path.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Dependence {
+    None,
+    Existence,
+    /// On what a Rust file refers to.
+    References,
+    Content,
 }
 
 /// Starting threads costs more than checking fewer facts does.
@@ -43,12 +55,18 @@ impl Stamp {
     }
 
     /// Keeps what `observer` has seen. A stamp that cannot be written costs only time.
-    pub(crate) fn save(workspace: &Utf8Path, observer: &Observer, warnings: Vec<String>) {
+    pub(crate) fn save(
+        workspace: &Utf8Path,
+        observer: &Observer,
+        warnings: Vec<String>,
+        catalog: Catalog,
+    ) {
         if let Some(facts) = observer.take_facts() {
             Stamp {
                 setting: setting(),
                 facts,
                 warnings,
+                catalog,
             }
             .write(workspace);
         }
@@ -107,6 +125,32 @@ impl Stamp {
         holds
     }
 
+    /// For a folder, the most that holds of anything in it.
+    pub(crate) fn dependence_on(&self, path: &Utf8Path) -> Dependence {
+        let starting_with = |start: &str| {
+            let first = self
+                .facts
+                .partition_point(|fact| fact.path.as_str() < start);
+            let count = self.facts[first..].partition_point(|fact| fact.path.starts_with(start));
+            &self.facts[first..first + count]
+        };
+        let of = |path: &Utf8Path| {
+            let facts = starting_with(path.as_str());
+            &facts[..facts.partition_point(|fact| fact.path == path.as_str())]
+        };
+        let above = path.ancestors().flat_map(of);
+        let trees = above.filter(|fact| fact.aspect == Aspect::Tree);
+        let below = starting_with(path.join("").as_str());
+        let facts = of(path).iter().chain(below).chain(trees);
+        let each = facts.map(|fact| match fact.aspect {
+            Aspect::Listing => Dependence::None,
+            Aspect::Kind => Dependence::Existence,
+            Aspect::References => Dependence::References,
+            Aspect::Content | Aspect::Identity | Aspect::Tree => Dependence::Content,
+        });
+        each.max().unwrap_or(Dependence::None)
+    }
+
     fn write(&self, workspace: &Utf8Path) -> Option<()> {
         let path = location(workspace)?;
         let body = bincode::encode_to_vec(self, bincode::config::standard()).ok()?;
@@ -129,9 +173,7 @@ fn setting() -> u128 {
         "CARGO_SOURCE_",
         "CARGO_UNSTABLE_",
     ];
-    let matters = |name: &str| {
-        name == "RUSTUP_TOOLCHAIN" || PREFIXES.iter().any(|prefix| name.starts_with(prefix))
-    };
+    let matters = |name: &str| PREFIXES.iter().any(|prefix| name.starts_with(prefix));
     let mut variables: Vec<_> = env::vars_os()
         .filter(|(name, _)| name.to_str().is_some_and(matters))
         .collect();
@@ -141,10 +183,16 @@ fn setting() -> u128 {
         paths::tool_home("CARGO_HOME", ".cargo"),
         paths::tool_home("RUSTUP_HOME", ".rustup"),
     ];
-    let tools = [crate::load::cargo_program(), crate::load::rustc_program()]
-        .map(|name| paths::find_program(&name).map(Stat::of));
+    // One stamp must serve `cargo buckal`, where rustup names its choice, and a direct call.
+    let cargo = match toolchain::is_derived() {
+        true => "cargo".to_owned(),
+        false => crate::load::cargo_program(),
+    };
+    let tools =
+        [cargo, crate::load::rustc_program()].map(|name| paths::find_program(&name).map(Stat::of));
     fact::of_value(&(
         variables,
+        toolchain::chosen(),
         homes,
         tools,
         env::current_exe().ok().map(Stat::of),

@@ -11,7 +11,7 @@ use super::fact::{self, Aspect, Fact};
 use super::stat::{self, Stat};
 use crate::load::scan::{self, Scan};
 use crate::load::tree::{self, Listing};
-use crate::text;
+use crate::{mirror, text};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Found {
@@ -24,6 +24,7 @@ pub(crate) struct Observer {
     facts: Mutex<BTreeMap<(String, Aspect), Fact>>,
     started: i64,
     in_doubt: AtomicBool,
+    mirror: Option<mirror::Root>,
 }
 
 impl Observer {
@@ -32,7 +33,21 @@ impl Observer {
             facts: Mutex::default(),
             started: stat::now(),
             in_doubt: AtomicBool::new(false),
+            mirror: None,
         }
+    }
+
+    /// For a dry run: it takes manifests and lockfiles from a mirror, and leaves no stamp.
+    pub(crate) fn through(mirror: mirror::Root) -> Observer {
+        Observer {
+            in_doubt: AtomicBool::new(true),
+            mirror: Some(mirror),
+            ..Observer::new()
+        }
+    }
+
+    pub(crate) fn mirror(&self) -> Option<&mirror::Root> {
+        self.mirror.as_ref()
     }
 
     pub(crate) fn read(&self, path: &Utf8Path) -> Result<Option<String>> {
@@ -42,6 +57,10 @@ impl Observer {
     }
 
     pub(crate) fn read_bytes(&self, path: &Utf8Path) -> Result<Option<Vec<u8>>> {
+        if let (Some(mirror), Some("Cargo.toml" | "Cargo.lock")) = (&self.mirror, path.file_name())
+        {
+            return text::read_bytes(&mirror.place(path));
+        }
         let stat = Stat::of(path);
         let bytes = text::read_bytes(path)?;
         self.record(Fact::new(

@@ -1,0 +1,226 @@
+//! Cargo's rules for choosing packages and targets.
+
+use anyhow::Result;
+use camino::Utf8Path;
+
+use super::Synced;
+use crate::catalog::{Member, Target};
+use crate::error::refusal;
+use crate::load::manifest::Manifest;
+use crate::load::metadata::TargetKind;
+use crate::settings::names_package;
+use crate::stamp::Observer;
+use crate::{paths, shell, text};
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Package selection")]
+pub(crate) struct Packages {
+    /// Only this member; `*` and `?` are wildcards
+    #[arg(short, long, value_name = "SPEC")]
+    pub(crate) package: Vec<String>,
+    /// Every member
+    #[arg(long, alias = "all")]
+    workspace: bool,
+    /// With --workspace, leave this member out
+    #[arg(long, value_name = "SPEC", requires = "workspace")]
+    exclude: Vec<String>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Target selection")]
+pub(crate) struct Targets {
+    /// The library
+    #[arg(long)]
+    lib: bool,
+    /// This binary
+    #[arg(long, value_name = "NAME")]
+    bin: Vec<String>,
+    /// All binaries
+    #[arg(long)]
+    bins: bool,
+    /// This example
+    #[arg(long, value_name = "NAME")]
+    example: Vec<String>,
+    /// All examples
+    #[arg(long)]
+    examples: bool,
+    /// This integration test
+    #[arg(long, value_name = "NAME")]
+    test: Vec<String>,
+    /// All targets that have `test = true`
+    #[arg(long)]
+    tests: bool,
+    /// This benchmark
+    #[arg(long, value_name = "NAME")]
+    bench: Vec<String>,
+    /// All benchmarks
+    #[arg(long)]
+    benches: bool,
+    /// All of the above
+    #[arg(long)]
+    all_targets: bool,
+}
+
+impl Packages {
+    pub(crate) fn only(package: Option<String>) -> Packages {
+        Packages {
+            package: package.into_iter().collect(),
+            ..Packages::default()
+        }
+    }
+
+    pub(crate) fn members<'a>(&self, synced: &'a Synced) -> Result<Vec<&'a Member>> {
+        let all = &synced.catalog.members;
+        let is_named = |spec: &String, member: &Member| {
+            names_package(spec, &member.name, &member.version) || matches(spec, &member.name)
+        };
+        let is_idle = |spec: &&String| !all.iter().any(|member| is_named(spec, member));
+        if let Some(spec) = self.package.iter().find(is_idle) {
+            let names = all.iter().map(|member| member.name.as_str()).collect();
+            return Err(unknown("member", spec, names));
+        }
+        for spec in self.exclude.iter().filter(is_idle) {
+            shell::warning(format!("`--exclude {spec}` matches no member"));
+        }
+        let any = |specs: &[String], member| specs.iter().any(|spec| is_named(spec, member));
+        Ok(match (self.workspace, self.package.is_empty()) {
+            (true, _) => all.iter().filter(|it| !any(&self.exclude, it)).collect(),
+            (false, false) => all.iter().filter(|it| any(&self.package, it)).collect(),
+            (false, true) => default_members(synced)?,
+        })
+    }
+}
+
+fn default_members(synced: &Synced) -> Result<Vec<&Member>> {
+    let (root, all) = (&synced.workspace, synced.catalog.members.iter());
+    let here = synced.manifest.parent().unwrap_or(root);
+    let manifest = Manifest::read(root, &Observer::new())?.unwrap_or_default();
+    let listed = manifest.workspace.and_then(|it| it.default_members);
+    if let Some(patterns) = listed.filter(|_| here == root) {
+        let is_listed = |member: &&Member| {
+            let folder = paths::relative(root, Utf8Path::new(&member.folder));
+            let mut patterns = patterns.iter().map(|it| paths::normalize(it.as_ref()));
+            patterns.any(|pattern| matches(pattern.as_str(), &folder))
+        };
+        return Ok(all.filter(is_listed).collect());
+    }
+    Ok(match all.clone().find(|member| here == member.folder) {
+        Some(member) => vec![member],
+        None => all.collect(),
+    })
+}
+
+fn matches(pattern: &str, name: &str) -> bool {
+    let options = glob::MatchOptions {
+        require_literal_separator: true,
+        ..Default::default()
+    };
+    let parsed = glob::Pattern::new(pattern);
+    pattern == name || parsed.is_ok_and(|pattern| pattern.matches_with(name, options))
+}
+
+/// Why a target is among those chosen.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Choice {
+    Named,
+    OfItsKind,
+    /// For `--tests`: it is wanted as a test only.
+    AsTest,
+}
+
+impl Targets {
+    /// Nothing, if no flag asks for a target.
+    pub(crate) fn chosen<'a>(
+        &self,
+        members: &[&'a Member],
+    ) -> Result<Option<Vec<(&'a Target, Choice)>>> {
+        use TargetKind::{Bench, Bin, Example, Lib, Macro, Test};
+        let every = self.all_targets;
+        let mut chosen = Vec::new();
+        let mut is_asked = self.tests || every;
+        for (kind, names, whole_kind) in [
+            (Lib, &[][..], self.lib || every),
+            (Macro, &[], self.lib || every),
+            (Bin, &self.bin, self.bins || every),
+            (Example, &self.example, self.examples || every),
+            (Test, &self.test, false),
+            (Bench, &self.bench, self.benches || every),
+        ] {
+            is_asked |= whole_kind || !names.is_empty();
+            for name in names {
+                let found = named(members, kind, name)?;
+                chosen.extend(found.into_iter().map(|target| (target, Choice::Named)));
+            }
+            let all = of_kind(members, kind).filter(|_| whole_kind);
+            chosen.extend(all.map(|target| (target, Choice::OfItsKind)));
+        }
+        if self.lib && chosen.iter().all(|(target, _)| target.kind > Macro) {
+            return Err(refusal(
+                "the chosen members have no library",
+                "leave out `--lib`, or choose a member with `--package`",
+            ));
+        }
+        let tested = all(members).filter(|target| target.is_tested && (self.tests || every));
+        chosen.extend(tested.map(|target| (target, Choice::AsTest)));
+        Ok(is_asked.then_some(chosen))
+    }
+}
+
+pub(crate) fn all<'a>(members: &[&'a Member]) -> impl Iterator<Item = &'a Target> {
+    members.iter().flat_map(|member| &member.targets)
+}
+
+pub(crate) fn of_kind<'a>(
+    members: &[&'a Member],
+    kind: TargetKind,
+) -> impl Iterator<Item = &'a Target> {
+    all(members).filter(move |target| target.kind == kind)
+}
+
+pub(crate) fn named<'a>(
+    members: &[&'a Member],
+    kind: TargetKind,
+    name: &str,
+) -> Result<Vec<&'a Target>> {
+    let is_named = |target: &&Target| matches(name, &target.name);
+    let found: Vec<&Target> = of_kind(members, kind).filter(is_named).collect();
+    if found.is_empty() {
+        let names = of_kind(members, kind).map(|target| target.name.as_str());
+        let what = format!("{} target", kind.as_str());
+        return Err(unknown(&what, name, names.collect()));
+    }
+    Ok(found)
+}
+
+fn unknown(what: &str, name: &str, known: Vec<&str>) -> anyhow::Error {
+    let mut hint = match text::nearest(name, known.iter().copied()) {
+        Some(nearest) => format!("did you mean `{nearest}`?"),
+        None if known.is_empty() => "the chosen members have none.".to_owned(),
+        None => format!("choose one of: {}.", known.join(", ")),
+    };
+    if what.ends_with("target") {
+        hint += " A target is left out if its `required-features` are off, or by `ignore_tests`, in buckal.toml";
+    }
+    refusal(format!("there is no {what} named `{name}`"), hint)
+}
+
+impl Target {
+    /// What `cargo build` makes of it.
+    pub(crate) fn products(&self) -> Vec<String> {
+        let is_linked = |name: &&String| {
+            self.kind == TargetKind::Lib && matches!(&***name, "cdylib" | "dylib" | "staticlib")
+        };
+        let linked = self.crate_types.iter().filter(is_linked);
+        let linked = linked.map(|name| format!("{}.{name}", self.label));
+        let own = self.is_built.then(|| self.label.clone());
+        own.into_iter().chain(linked).collect()
+    }
+
+    /// The Buck2 test that `cargo test` would run for it.
+    pub(crate) fn test(&self) -> Option<String> {
+        self.is_tested.then(|| match self.kind {
+            TargetKind::Test | TargetKind::Bench => self.label.clone(),
+            _ => format!("{}.unittest", self.label),
+        })
+    }
+}

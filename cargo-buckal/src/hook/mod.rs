@@ -1,0 +1,128 @@
+//! The pre-commit hook: its script, and the check that it runs.
+
+mod index;
+pub(crate) mod script;
+
+use anyhow::Result;
+use camino::Utf8Path;
+
+use crate::drift::{self, Drift};
+use crate::error::refusal;
+use crate::load::metadata::CargoFlags;
+use crate::load::scan;
+use crate::mirror::Mirror;
+use crate::stamp::{Dependence, Stamp};
+use crate::sync::{self, Request, Session};
+use crate::{paths, shell, text};
+use index::Index;
+
+/// Whether every migrated workspace of the repository is in sync as it is staged.
+pub(crate) fn is_staged_in_sync(cargo: CargoFlags) -> Result<bool> {
+    let index = Index::read()?;
+    let mut checkout: Option<Mirror> = None;
+    let mut is_in_sync = true;
+    for workspace in &index.workspaces {
+        let request = |folder: &Utf8Path| Request {
+            manifest_path: Some(folder.join("Cargo.toml")),
+            cargo,
+            ..Request::default()
+        };
+        // A fault in the working tree says nothing about what is staged.
+        let stamp = working_tree_stamp(&request(workspace));
+        let unstaged = stamp.as_ref().map(|stamp| unstaged(&index, stamp));
+        if unstaged.as_ref().is_some_and(Vec::is_empty) {
+            continue;
+        }
+
+        let mirror = match &checkout {
+            Some(mirror) => mirror,
+            None => checkout.insert(index.check_out()?),
+        };
+        let staged = request(&mirror.root.place(workspace));
+        let found = Session::open(&staged).and_then(|session| drift::of(session.plan()));
+        let fault = match found {
+            Ok(Drift::None(_)) => continue,
+            Ok(Drift::Found(what)) => what,
+            Err(failure) if unstaged.is_some() => format!("{failure:#}"),
+            Err(failure) => {
+                let cause = mirror.root.translate(&format!("{failure:#}"));
+                let hint = "run `cargo buckal migrate`, and stage what you and it have changed";
+                return Err(refusal(cause, hint).context("cannot check what is staged"));
+            }
+        };
+        is_in_sync = false;
+        shell::error(format!("as staged, {}", mirror.root.translate(&fault)));
+        shell::help(advice(&index, workspace, unstaged));
+    }
+    Ok(is_in_sync)
+}
+
+/// The stamp, if the working tree is in sync.
+fn working_tree_stamp(request: &Request) -> Option<Stamp> {
+    if let Some(stamp) = sync::fresh_stamp(request).ok()? {
+        return Some(stamp);
+    }
+    let session = Session::open(request).ok()?;
+    match drift::of(session.plan_silently()).ok()? {
+        Drift::None(pending) => pending.discard(),
+        Drift::Found(_) => return None,
+    }
+    sync::fresh_stamp(request).ok()?
+}
+
+/// The paths where the index differs from the working tree in a way that generation could notice.
+fn unstaged<'a>(index: &'a Index, stamp: &Stamp) -> Vec<&'a str> {
+    let matters = |path: &&str| {
+        let absolute = index.top.join(path.trim_end_matches('/'));
+        let is_modified = index.modified.contains(*path);
+        match stamp.dependence_on(&absolute) {
+            // This one is never committed.
+            _ if absolute.ends_with(".buckconfig.local") => false,
+            Dependence::None if is_modified => false,
+            // Cargo finds a package's README by itself, and a deleted file was not looked at.
+            Dependence::None => {
+                let is_readme = absolute
+                    .file_name()
+                    .is_some_and(|it| it.starts_with("README"));
+                is_readme || index.unknown.contains(*path)
+            }
+            Dependence::Existence => !is_modified,
+            Dependence::References if is_modified => {
+                let staged = index.content(path).unwrap_or_default();
+                staged.len() as u64 > text::SIZE_LIMIT
+                    || scan::source(&String::from_utf8_lossy(&staged)) != scan::file(&absolute)
+            }
+            Dependence::References | Dependence::Content => true,
+        }
+    };
+    let all = index.modified.iter().chain(&index.untracked);
+    let paths = all.chain(&index.unknown).map(String::as_str);
+    paths.filter(matters).collect()
+}
+
+/// `unstaged` is known only if the working tree is in sync.
+fn advice(index: &Index, workspace: &Utf8Path, unstaged: Option<Vec<&str>>) -> String {
+    let Some(unstaged) = unstaged else {
+        let manifest = paths::relative(&index.top, &workspace.join("Cargo.toml"));
+        let flag = match manifest.as_str() {
+            "Cargo.toml" => String::new(),
+            _ => format!(" --manifest-path {}", quoted(&manifest)),
+        };
+        return format!(
+            "run `cargo buckal migrate{flag}`, and stage what it writes with `git add`"
+        );
+    };
+    let words: Vec<String> = unstaged.into_iter().map(quoted).collect();
+    format!(
+        "the working tree is in sync; to commit it, run `git add -- {}`",
+        words.join(" ")
+    )
+}
+
+fn quoted(word: &str) -> String {
+    let is_plain = |it: char| it.is_ascii_alphanumeric() || "/._-+".contains(it);
+    match word.chars().all(is_plain) {
+        true => word.to_owned(),
+        false => format!("'{}'", word.replace('\'', "'\\''")),
+    }
+}
