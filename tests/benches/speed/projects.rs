@@ -1,0 +1,108 @@
+//! The workspaces that are measured.
+
+use buckal_tests::{Sandbox, manifest};
+use camino::Utf8Path;
+
+fn with_users_cargo() -> Sandbox {
+    let mut sandbox = Sandbox::new(&[]);
+    sandbox.cargo_home = None;
+    sandbox
+}
+
+/// One binary that depends on each line of the list: a crate, and then features.
+pub fn popular() -> Sandbox {
+    let lines = include_str!("popular-crates.txt").lines().map(|line| {
+        let words: Vec<&str> = line.split(' ').collect();
+        format!(
+            "{} = {{ version = \"*\", features = {:?} }}\n",
+            words[0],
+            &words[1..]
+        )
+    });
+    let sandbox = with_users_cargo();
+    sandbox.write(
+        "Cargo.toml",
+        manifest(
+            "app",
+            &format!("[dependencies]\n{}", lines.collect::<String>()),
+        ),
+    );
+    sandbox.write("src/main.rs", "fn main() {}\n");
+    sandbox
+}
+
+pub fn copy_of(repository: &Utf8Path) -> Sandbox {
+    let sandbox = with_users_cargo();
+    sandbox
+        .git(&["clone", "--quiet", repository.as_str(), "."])
+        .succeeds();
+    sandbox
+}
+
+pub fn published(name: &str, version: &str) -> Sandbox {
+    let sandbox = with_users_cargo();
+    sandbox
+        .cargo(&["info", &format!("{name}@{version}")])
+        .succeeds();
+    let registries = Utf8Path::new(env!("CARGO_HOME"))
+        .join("registry/src")
+        .read_dir_utf8()
+        .unwrap();
+    let mut folders =
+        registries.map(|registry| registry.unwrap().path().join(format!("{name}-{version}")));
+    sandbox.copy_from(&folders.find(|folder| folder.exists()).unwrap());
+    sandbox
+}
+
+/// One package in ten is a member. Each depends on up to three earlier ones, some on one platform.
+pub fn generated(count: usize) -> Sandbox {
+    let sandbox = Sandbox::new(&[
+        (
+            "Cargo.toml",
+            "[workspace]\nmembers = [\"members/*\"]\nresolver = \"2\"\n",
+        ),
+        (
+            ".cargo/config.toml",
+            "[source.crates-io]\nreplace-with = \"folder\"\n[source.folder]\ndirectory = \"../published\"\n",
+        ),
+    ]);
+    let features = "[features]\ndefault = [\"a\"]\na = []\nb = []\n";
+    let published = count * 9 / 10;
+    for index in 0..published {
+        let below = [
+            (index / 2, "dependencies"),
+            (index / 3, "target.'cfg(unix)'.dependencies"),
+            (index / 5, "build-dependencies"),
+        ];
+        let tables = below.iter().filter(|_| index > 0).map(|(other, table)| {
+            format!("[{table}]\np{other} = {{ version = \"0.1\", features = [\"b\"] }}\n")
+        });
+        let folder = format!("../published/p{index}");
+        sandbox.write(
+            &format!("{folder}/Cargo.toml"),
+            manifest(
+                &format!("p{index}"),
+                &format!("{features}{}", tables.collect::<String>()),
+            ),
+        );
+        sandbox.write(
+            &format!("{folder}/.cargo-checksum.json"),
+            format!("{{\"files\":{{}},\"package\":\"{index:064}\"}}"),
+        );
+        sandbox.write(&format!("{folder}/src/lib.rs"), "");
+    }
+    for index in 0..count - published {
+        let dependencies: String = (index * 9..index * 9 + 9)
+            .map(|other| format!("p{other} = \"0.1\"\n"))
+            .collect();
+        sandbox.write(
+            &format!("members/m{index}/Cargo.toml"),
+            manifest(
+                &format!("m{index}"),
+                &format!("[dependencies]\n{dependencies}"),
+            ),
+        );
+        sandbox.write(&format!("members/m{index}/src/lib.rs"), "");
+    }
+    sandbox
+}

@@ -1,0 +1,50 @@
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+pub fn seconds(command: &mut Command) -> f64 {
+    let start = Instant::now();
+    let output = command.output().unwrap();
+    let elapsed = start.elapsed().as_secs_f64();
+    assert!(
+        output.status.success(),
+        "{command:?}: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    elapsed
+}
+
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// The medians of two timings that take turns, so that other load hits both alike.
+pub fn medians(
+    runs: usize,
+    mut first: impl FnMut() -> f64,
+    mut second: impl FnMut() -> f64,
+) -> (f64, f64) {
+    let (firsts, seconds) = (0..runs).map(|_| (first(), second())).unzip();
+    (median(firsts), median(seconds))
+}
+
+/// The peak resident memory of the process itself. `getrusage` would count Cargo, its child.
+pub fn peak_megabytes(command: &mut Command) -> Option<f64> {
+    let mut child = command
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    let mut peak = None;
+    while child.try_wait().unwrap().is_none() {
+        let status =
+            fs_err::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
+        peak = line
+            .and_then(|line| line.trim_end_matches("kB").trim().parse::<f64>().ok())
+            .or(peak);
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    assert!(child.wait().unwrap().success());
+    peak.map(|kibibytes| kibibytes * 1024.0 / 1e6)
+}
