@@ -140,3 +140,47 @@ fn scopes(part: Extent, whole: Extent, platforms: &Platforms) -> Vec<Scope> {
 pub(super) fn role_names(roles: &[Role]) -> Vec<String> {
     roles.iter().map(|role| role.as_str().to_owned()).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use buckal_platforms::Triple;
+
+    use super::*;
+
+    #[test]
+    fn scopes_cover_exactly_what_they_are_given() {
+        let platforms = Platforms {
+            triples: Triple::DEFAULTS.to_vec(),
+            ..Platforms::default()
+        };
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut some = |of: PlatformSet| match rng.u8(..4) {
+            0 => PlatformSet::EMPTY,
+            1 => of,
+            _ => of.iter().filter(|_| rng.bool()).collect(),
+        };
+        for _ in 0..2000 {
+            let whole: Extent = Role::ALL.map(|_| some((0..5).collect()));
+            let part: Extent = whole.map(&mut some);
+            let scopes = scopes(part, whole, &platforms);
+            let has = |list: &Option<Vec<String>>, name: &str| {
+                list.as_ref()
+                    .is_none_or(|list| list.iter().any(|item| item == name))
+            };
+            for role in Role::ALL {
+                let is_covered = |place: &usize| {
+                    scopes.iter().any(|scope| {
+                        has(&scope.roles, role.as_str())
+                            && has(&scope.platforms, platforms.triples[*place].as_str())
+                    })
+                };
+                let covered: PlatformSet = whole[role as usize].iter().filter(is_covered).collect();
+                assert_eq!(
+                    covered, part[role as usize],
+                    "{whole:?} {part:?} {scopes:?}"
+                );
+            }
+            assert!(part != whole || scopes.iter().all(|scope| *scope == Scope::default()));
+        }
+    }
+}

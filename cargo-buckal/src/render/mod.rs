@@ -227,3 +227,27 @@ pub(crate) fn triples() -> String {
         .collect();
     generated(&format!("TRIPLES = {}\n", table.to_value()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_users_text_stays_inside_its_string() {
+        let node = Node {
+            name: "app".to_owned(),
+            manifest: BTreeMap::from([("description".to_owned(), "\")\\\r\n\u{0}é".to_owned())]),
+            ..Node::default()
+        };
+        let expected = r#"cargo.package(
+    name = "app",
+    manifest = {
+        "description": "\")\\\r\n\000é",
+    },
+    targets = [],
+    workspace = WORKSPACE,
+)
+"#;
+        assert_eq!(super::node(&node).body, expected);
+    }
+}

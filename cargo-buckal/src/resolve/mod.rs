@@ -3,6 +3,8 @@
 mod features;
 mod graph;
 mod sharing;
+#[cfg(test)]
+mod tests;
 mod units;
 
 use anyhow::Result;

@@ -44,7 +44,8 @@ pub fn published(name: &str, version: &str) -> Sandbox {
     sandbox
         .cargo(&["info", &format!("{name}@{version}")])
         .succeeds();
-    let registries = Utf8Path::new(env!("CARGO_HOME"))
+    let home = std::env::var("CARGO_HOME").unwrap();
+    let registries = Utf8Path::new(&home)
         .join("registry/src")
         .read_dir_utf8()
         .unwrap();
