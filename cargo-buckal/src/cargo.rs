@@ -1,7 +1,8 @@
 //! Hands a command to Cargo.
 
 use std::fmt::Display;
-use std::process::{Command, Output, Stdio};
+use std::io::{self, BufRead, BufReader};
+use std::process::{Command, ExitStatus, Stdio};
 
 use anyhow::{Context, Result};
 
@@ -61,27 +62,44 @@ impl Invocation {
 
     /// Cargo speaks for itself.
     pub(crate) fn run(self) -> Result<()> {
-        let output = self.wait(self.command().stderr(Stdio::inherit()))?;
-        self.judge(&output)
+        self.relay(self.command(), None)
     }
 
     pub(crate) fn run_in(self, mirror: &mirror::Root) -> Result<()> {
-        let folder = mirror.place(&paths::current_folder()?);
-        let output = self.wait(self.command().current_dir(folder))?;
-        shell::relay(mirror.translate(&String::from_utf8_lossy(&output.stderr)));
-        self.judge(&output)
+        let mut command = self.command();
+        command.current_dir(mirror.place(&paths::current_folder()?));
+        self.relay(command, Some(mirror))
+    }
+
+    /// Cargo would fail on a closed pipe, and needs a terminal for its progress bar.
+    fn relay(&self, mut command: Command, mirror: Option<&mirror::Root>) -> Result<()> {
+        if mirror.is_some() || !shell::is_terminal() {
+            command.stderr(Stdio::piped());
+        }
+        let mut child = started(command.spawn())?;
+        let lines = child
+            .stderr
+            .take()
+            .map(|it| BufReader::new(it).split(b'\n'));
+        for line in lines.into_iter().flatten().map_while(Result::ok) {
+            let line = String::from_utf8_lossy(&line) + "\n";
+            shell::relay(mirror.map_or(line.to_string(), |mirror| mirror.translate(&line)));
+        }
+        self.judge(started(child.wait())?)
     }
 
     /// Cargo speaks only if it fails.
     pub(crate) fn output(self) -> Result<Vec<u8>> {
-        let output = self.wait(&mut self.command())?;
+        let output = started(self.command().output())?;
         if !output.status.success() {
             shell::relay(String::from_utf8_lossy(&output.stderr));
         }
-        self.judge(&output).map(|()| output.stdout)
+        self.judge(output.status).map(|()| output.stdout)
     }
 
     fn command(&self) -> Command {
+        let words = [&self.options[..], &self.operands].concat().join(" ");
+        shell::verbose("Running", format!("`cargo {} {words}`", self.name));
         let mut command = Command::new(load::cargo_program());
         command.arg(self.name).args(&self.options);
         if !self.operands.is_empty() {
@@ -90,17 +108,8 @@ impl Invocation {
         command
     }
 
-    fn wait(&self, command: &mut Command) -> Result<Output> {
-        let words = [&self.options[..], &self.operands].concat().join(" ");
-        shell::verbose("Running", format!("`cargo {} {words}`", self.name));
-        let output = command.stdin(Stdio::inherit()).output();
-        output
-            .with_context(|| format!("cannot run `{}`", load::cargo_program()))
-            .hint("run `cargo buckal doctor`")
-    }
-
-    fn judge(&self, output: &Output) -> Result<()> {
-        match output.status.success() {
+    fn judge(&self, status: ExitStatus) -> Result<()> {
+        match status.success() {
             true => Ok(()),
             false => Err(refusal(
                 format!("`cargo {}` failed, and nothing was changed", self.name),
@@ -108,4 +117,10 @@ impl Invocation {
             )),
         }
     }
+}
+
+fn started<T>(outcome: io::Result<T>) -> Result<T> {
+    outcome
+        .with_context(|| format!("cannot run `{}`", load::cargo_program()))
+        .hint("run `cargo buckal doctor`")
 }

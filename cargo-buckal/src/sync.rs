@@ -8,17 +8,17 @@ use crate::catalog::Catalog;
 use crate::load::metadata::{CargoFlags, StaleLockfile};
 use crate::load::tree::Tree;
 use crate::load::{self, Workspace};
-use crate::lockfile::{self, Lockfile};
 use crate::lower::{self, Lowered};
 use crate::plan::{self, Action, Plan, Wishes};
 use crate::project::{self, Init, Lock, Project};
 use crate::settings::{self, Settings};
 use crate::snapshot::{self, Snapshot};
+use crate::spare::{self, Spare};
 use crate::stamp::{Observer, Stamp};
 use crate::{edit, error, mirror, shell};
 
 /// What a run leaves in the workspace if it is killed.
-const TRANSIENT: [&str; 2] = [plan::STAGING, lockfile::SPARE];
+const TRANSIENT: [&str; 4] = [plan::STAGING, spare::LOCKFILE, spare::ROOT, spare::MEMBER];
 
 #[derive(Clone, Default)]
 pub(crate) struct Request {
@@ -120,9 +120,9 @@ impl Session {
     }
 
     /// Clears what a killed run has left, and guards the lockfile.
-    pub(crate) fn prepare_to_write(&self) -> Result<Lockfile> {
+    pub(crate) fn prepare_to_write(&self) -> Result<Spare> {
         plan::clear_staging(&self.project)?;
-        Lockfile::remember(&self.project.workspace)
+        Spare::of_lockfile(&self.project.workspace)
     }
 
     /// Reads everything anew and writes nothing, though Cargo may write its lockfile.
@@ -144,7 +144,7 @@ impl Session {
         let (asked, locked) = (self.request.cargo, true);
         match self.plan_with(CargoFlags { locked, ..asked }, Observer::new()) {
             Err(stale) if !asked.locked && error::is::<StaleLockfile>(&stale) => {
-                edit::Files::rehearse(self)?.plan()
+                edit::Files::rehearse(self, None)?.plan()
             }
             planned => planned,
         }
@@ -211,7 +211,7 @@ impl Pending {
     /// Call it while the session lives.
     pub(crate) fn apply(self) -> Result<Catalog> {
         self.plan.apply(&self.project)?;
-        lockfile::forget(&self.project.workspace);
+        spare::forget(&self.project.workspace);
         self.show();
         let catalog = self.catalog();
         self.stamp(catalog.clone());

@@ -74,7 +74,12 @@ pub(crate) fn line_at(text: impl AsRef<[u8]>, offset: usize) -> usize {
 pub(crate) fn parse_toml<T: DeserializeOwned>(path: &Utf8Path, text: &str) -> Result<T> {
     toml::from_str(text).map_err(|error| {
         let line = error.span().map_or(1, |span| line_at(text, span.start));
-        let message = error.message().trim_end();
+        let message = match error.message().trim_end() {
+            deep if deep.contains("recurs") => {
+                "values are nested deeper than the limit of 80 levels"
+            }
+            message => message,
+        };
         let mut quoted = message.split('`').skip(1).step_by(2);
         let suggestion = quoted
             .next()

@@ -8,7 +8,7 @@ use camino::Utf8PathBuf;
 use super::{EditOptions, Section};
 use crate::cargo::Invocation;
 use crate::edit::shared::{self, Addition};
-use crate::edit::{self, Files};
+use crate::edit::{self, Files, Scope};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -74,18 +74,17 @@ struct Source {
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
-    edit::run(&args.edit.cargo.request(), args.edit.dry_run, |files| {
-        if !args.workspace {
-            return files.cargo(args.invocation(files));
-        }
-        let members = files.members()?;
-        let addition = Addition {
-            manifest: members.chosen(args.package.as_deref())?,
-            section: &args.section.keys(),
-            names: args.names(),
-        };
+    let (request, scope) = (
+        args.edit.cargo.request(),
+        Scope::Member(args.package.as_deref()),
+    );
+    edit::run(&request, scope, args.edit.dry_run, |files| {
         files.cargo(args.invocation(files))?;
-        shared::share(files, &addition)
+        if args.workspace {
+            let (section, names) = (&args.section.keys(), args.names());
+            shared::share(files, &Addition { section, names })?;
+        }
+        Ok(())
     })
 }
 

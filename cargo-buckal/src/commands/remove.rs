@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::{EditOptions, Section};
 use crate::cargo::Invocation;
-use crate::edit::{self, shared};
+use crate::edit::{self, Scope, shared};
 use crate::shell;
 
 #[derive(clap::Args)]
@@ -27,7 +27,11 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
-    edit::run(&args.edit.cargo.request(), args.edit.dry_run, |files| {
+    let (request, scope) = (
+        args.edit.cargo.request(),
+        Scope::Member(args.package.as_deref()),
+    );
+    edit::run(&request, scope, args.edit.dry_run, |files| {
         let invocation = args.section.pass_to(Invocation::new("remove"));
         let invocation = invocation.value("--package", &args.package);
         files.cargo(invocation.operands(&args.dependencies))?;
@@ -45,7 +49,10 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
 }
 
 pub(crate) fn unused(options: EditOptions) -> Result<ExitCode> {
-    edit::run(&options.cargo.request(), options.dry_run, |files| {
-        shared::drop_unused(files, |_| true).map(drop)
-    })
+    edit::run(
+        &options.cargo.request(),
+        Scope::Root,
+        options.dry_run,
+        |files| shared::drop_unused(files, |_| true).map(drop),
+    )
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::EditOptions;
 use crate::cargo::Invocation;
-use crate::edit;
+use crate::edit::{self, Scope};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -38,7 +38,10 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         .flag("--workspace", args.workspace)
         .flag("--ignore-rust-version", args.ignore_rust_version)
         .operands(args.packages.iter().chain(&args.package));
-    edit::run(&args.edit.cargo.request(), args.edit.dry_run, |files| {
-        files.cargo(invocation)
-    })
+    edit::run(
+        &args.edit.cargo.request(),
+        Scope::Root,
+        args.edit.dry_run,
+        |files| files.cargo(invocation),
+    )
 }

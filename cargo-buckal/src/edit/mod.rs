@@ -9,48 +9,68 @@ use std::process::ExitCode;
 use anyhow::Result;
 use camino::{Utf8Path, Utf8PathBuf};
 
-pub(crate) use members::Members;
-
 use crate::cargo::Invocation;
 use crate::error::refusal;
 use crate::mirror::Mirror;
 use crate::snapshot::{self, Snapshot};
-use crate::sync::{self, Pending, Request, Session};
+use crate::spare::{self, Spare};
+use crate::sync::{Pending, Request, Session};
 use crate::{paths, plan, shell, text};
+
+/// Which manifest is edited besides the workspace's own.
+#[derive(Clone, Copy)]
+pub(crate) enum Scope<'a> {
+    Root,
+    /// With the value of `--package`.
+    Member(Option<&'a str>),
+}
 
 /// Cargo's files while they are being edited.
 pub(crate) struct Files<'a> {
     session: &'a Session,
-    /// Each manifest as it was.
-    before: Vec<(Utf8PathBuf, Vec<u8>)>,
+    /// The root's manifest and then the member's, if that is another, as they were.
+    before: Vec<(Utf8PathBuf, String)>,
     /// In a dry run, where the edits go.
     mirror: Option<Mirror>,
 }
 
 pub(crate) fn run(
     request: &Request,
+    scope: Scope<'_>,
     is_dry_run: bool,
     edit: impl FnOnce(&Files<'_>) -> Result<()>,
 ) -> Result<ExitCode> {
     let mut session = Session::open(request)?;
-    if is_dry_run {
-        take_missing_snapshot(&mut session)?;
-        let files = Files::rehearse(&session)?;
-        edit(&files)?;
-        files.plan().inspect(Pending::warn)?.show();
-        shell::warning("nothing was written, because of `--dry-run`");
-        return Ok(ExitCode::SUCCESS);
+    let member = match scope {
+        Scope::Root => None,
+        Scope::Member(spec) => Some(members::chosen(&session, spec)?),
+    };
+    let mut spares = Vec::new();
+    if !is_dry_run {
+        spares.push(session.prepare_to_write()?);
     }
-    let lockfile = session.prepare_to_write()?;
-    let outcome = take_missing_snapshot(&mut session).and_then(|()| {
-        let files = Files::read(&session)?;
-        edit(&files)
-            .and_then(|()| files.keep_line_ends())
-            .and_then(|()| files.plan().inspect(Pending::warn)?.apply())
-            .inspect_err(|_| files.restore())
-    });
-    outcome.inspect_err(|_| lockfile.restore())?;
-    Ok(ExitCode::SUCCESS)
+    let work = || {
+        take_missing_snapshot(&mut session)?;
+        if is_dry_run {
+            let files = Files::rehearse(&session, member)?;
+            edit(&files)?;
+            files.plan().inspect(Pending::warn)?.show();
+            shell::warning("nothing was written, because of `--dry-run`");
+            return Ok(());
+        }
+        let files = Files::read(&session, member)?;
+        for ((path, _), name) in files.before.iter().zip([spare::ROOT, spare::MEMBER]) {
+            spares.push(Spare::of(path, session.project.workspace.join(name))?);
+        }
+        edit(&files)?;
+        files.keep_line_ends()?;
+        files.plan().inspect(Pending::warn)?.apply().map(drop)
+    };
+    let outcome = work();
+    if outcome.is_err() {
+        spares.into_iter().rev().for_each(Spare::restore);
+    }
+    outcome.map(|()| ExitCode::SUCCESS)
 }
 
 /// Without one, every package would be reported as new.
@@ -65,34 +85,26 @@ fn take_missing_snapshot(session: &mut Session) -> Result<()> {
 }
 
 impl<'a> Files<'a> {
-    fn read(session: &'a Session) -> Result<Files<'a>> {
-        let mut manifests: Vec<Utf8PathBuf> = match sync::fresh_stamp(&session.request)? {
-            Some(stamp) => (stamp.catalog.members.iter())
-                .map(|member| Utf8Path::new(&member.folder).join("Cargo.toml"))
-                .collect(),
-            None => Members::ask(session)?.manifests().collect(),
-        };
-        manifests.push(session.project.workspace.join("Cargo.toml"));
-        manifests.sort();
-        manifests.dedup();
-        let read = |path: Utf8PathBuf| {
-            let bytes = text::read_bytes(&path)?.unwrap_or_default();
-            Ok((path, bytes))
-        };
+    fn read(session: &'a Session, member: Option<Utf8PathBuf>) -> Result<Files<'a>> {
+        let root = session.project.workspace.join("Cargo.toml");
+        let member = member.filter(|member| *member != root);
+        let read = |path: Utf8PathBuf| Ok((path.clone(), text::read(&path)?.unwrap_or_default()));
+        let manifests = [root].into_iter().chain(member);
         Ok(Files {
             session,
-            before: manifests.into_iter().map(read).collect::<Result<_>>()?,
+            before: manifests.map(read).collect::<Result<_>>()?,
             mirror: None,
         })
     }
 
     /// Copies of the files, which Cargo may change.
-    pub(crate) fn rehearse(session: &'a Session) -> Result<Files<'a>> {
-        let mut files = Files::read(session)?;
-        let manifests = files.before.iter().map(|(path, _)| path.clone());
-        let lockfile = session.project.workspace.join("Cargo.lock");
-        let copied: Vec<Utf8PathBuf> = manifests.chain([lockfile]).collect();
-        files.mirror = Some(Mirror::with_copies(&copied, &paths::current_folder()?)?);
+    pub(crate) fn rehearse(session: &'a Session, member: Option<Utf8PathBuf>) -> Result<Files<'a>> {
+        let mut files = Files::read(session, member)?;
+        let mut copied = members::manifests(session)?;
+        copied.extend(files.before.iter().map(|(path, _)| path.clone()));
+        copied.push(session.project.workspace.join("Cargo.lock"));
+        let start = paths::current_folder()?;
+        files.mirror = Some(Mirror::with_copies(&copied, &start)?);
         Ok(files)
     }
 
@@ -103,12 +115,12 @@ impl<'a> Files<'a> {
         }
     }
 
-    pub(crate) fn members(&self) -> Result<Members> {
-        Members::ask(self.session)
+    fn root(&self) -> &(Utf8PathBuf, String) {
+        &self.before[0]
     }
 
-    pub(crate) fn root_manifest(&self) -> Utf8PathBuf {
-        self.session.project.workspace.join("Cargo.toml")
+    fn member(&self) -> &(Utf8PathBuf, String) {
+        &self.before[self.before.len() - 1]
     }
 
     /// A path from the command line, as Cargo must be given it.
@@ -140,15 +152,6 @@ impl<'a> Files<'a> {
         Ok(text::read(&self.place(manifest))?.unwrap_or_default())
     }
 
-    fn text_before(&self, manifest: &Utf8Path) -> Result<String> {
-        let real = paths::real(manifest)?;
-        let is_it = |path: &Utf8Path| paths::real(path).is_ok_and(|path| path == real);
-        match self.before.iter().find(|(path, _)| is_it(path)) {
-            Some((_, bytes)) => text::decode(manifest, bytes.clone()),
-            None => self.text(manifest),
-        }
-    }
-
     fn write(&self, manifest: &Utf8Path, content: &str) -> Result<()> {
         if self.text(manifest)? == content {
             return Ok(());
@@ -172,7 +175,6 @@ impl<'a> Files<'a> {
     /// Cargo drops a manifest's CRLF and byte-order mark.
     fn keep_line_ends(&self) -> Result<()> {
         for (path, before) in &self.before {
-            let before = String::from_utf8_lossy(before);
             let has_mark = before.starts_with(text::BYTE_ORDER_MARK);
             let is_crlf = before.matches("\r\n").count() * 2 > before.matches('\n').count();
             if !has_mark && !is_crlf {
@@ -183,25 +185,10 @@ impl<'a> Files<'a> {
             if has_mark {
                 kept.insert(0, text::BYTE_ORDER_MARK);
             }
-            if now != before && now != kept {
+            if now != *before && now != kept {
                 self.replace(path, &kept)?;
             }
         }
         Ok(())
-    }
-
-    fn restore(&self) {
-        for (path, before) in &self.before {
-            if text::read_bytes(path).ok().flatten().as_ref() == Some(before) {
-                continue;
-            }
-            // On a full disk, there is room only in the file itself.
-            match (self.replace(path, &String::from_utf8_lossy(before)))
-                .or_else(|_| fs_err::write(path, before))
-            {
-                Ok(()) => shell::status("Restored", self.session.project.show(path)),
-                Err(failure) => shell::warning(failure),
-            }
-        }
     }
 }

@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use camino::Utf8Path;
-use toml_edit::{DocumentMut, InlineTable, Item, Table, TableLike, Value};
+use toml_edit::{DocumentMut, InlineTable, Item, TableLike, Value};
 
-use super::{Files, document};
+use super::{Files, document, members};
 use crate::error::refusal;
 use crate::{paths, shell};
 
@@ -21,7 +21,6 @@ const DEFAULTS: &str = "default-features";
 
 /// What `cargo add` was asked to put in a member's manifest.
 pub(crate) struct Addition<'a> {
-    pub(crate) manifest: &'a Utf8Path,
     /// The keys that lead to the table of dependencies.
     pub(crate) section: &'a [&'a str],
     /// Each name, and whether the user said where that package is to come from.
@@ -30,7 +29,7 @@ pub(crate) struct Addition<'a> {
 
 /// Moves the source of each added dependency to the workspace, and lets the member inherit it.
 pub(crate) fn share(files: &Files<'_>, addition: &Addition<'_>) -> Result<()> {
-    let (root_path, manifest) = (files.root_manifest(), addition.manifest);
+    let (root_path, manifest) = (&files.root().0, &files.member().0);
     for (key, overwrites) in added_keys(files, addition)? {
         let member = document::parse(manifest, &files.text(manifest)?)?;
         let section = document::table(member.as_item(), addition.section);
@@ -50,9 +49,9 @@ pub(crate) fn share(files: &Files<'_>, addition: &Addition<'_>) -> Result<()> {
         }
 
         // The root comes first: the manifests are valid after each write.
-        let mut root = document::parse(&root_path, &files.text(&root_path)?)?;
-        let shared_has_defaults = put(&mut root, &root_path, &key, &source, overwrites)?;
-        files.write(&root_path, &root.to_string())?;
+        let mut root = document::parse(root_path, &files.text(root_path)?)?;
+        let shared_has_defaults = put(&mut root, root_path, &key, &source, overwrites)?;
+        files.write(root_path, &root.to_string())?;
         let mut member = document::parse(manifest, &files.text(manifest)?)?;
         if let Some(section) = document::table_mut(member.as_item_mut(), addition.section) {
             inherit(section, &key, has_defaults(&own) && !shared_has_defaults);
@@ -64,8 +63,8 @@ pub(crate) fn share(files: &Files<'_>, addition: &Addition<'_>) -> Result<()> {
 
 /// The entries that Cargo has changed or that the user has named, and whether their source wins.
 fn added_keys(files: &Files<'_>, addition: &Addition<'_>) -> Result<Vec<(String, bool)>> {
-    let manifest = addition.manifest;
-    let before = document::parse(manifest, &files.text_before(manifest)?)?;
+    let (manifest, text_before) = files.member();
+    let before = document::parse(manifest, text_before)?;
     let after = document::parse(manifest, &files.text(manifest)?)?;
     let [before, after] =
         [&before, &after].map(|it| document::table(it.as_item(), addition.section));
@@ -89,9 +88,7 @@ fn put(
     source: &InlineTable,
     overwrites: bool,
 ) -> Result<bool> {
-    let mut implicit = Table::new();
-    implicit.set_implicit(true);
-    let workspace = root.entry(SHARED[0]).or_insert(Item::Table(implicit));
+    let workspace = root.entry(SHARED[0]).or_insert(toml_edit::table());
     let shared = (workspace.as_table_like_mut())
         .map(|table| table.entry(SHARED[1]).or_insert(toml_edit::table()))
         .and_then(Item::as_table_like_mut)
@@ -209,17 +206,16 @@ fn is_alike(name: &str, key: &str) -> bool {
 
 /// `cargo remove` drops every unused entry with the comments above it. This brings them back.
 pub(crate) fn undo_collection(files: &Files<'_>) -> Result<()> {
-    let path = files.root_manifest();
-    let text_before = files.text_before(&path)?;
-    let mut before = document::parse(&path, &text_before)?;
-    let after = document::parse(&path, &files.text(&path)?)?;
+    let (path, text_before) = files.root();
+    let mut before = document::parse(path, text_before)?;
+    let after = document::parse(path, &files.text(path)?)?;
     let count = |it: &DocumentMut| document::table(it.as_item(), &SHARED).map(TableLike::len);
     let untouched = before.to_string();
     let has_lost = count(&before) != count(&after);
     document::replay(before.as_table_mut(), after.as_table(), Some(SHARED[0]));
     match before.to_string() {
-        replayed if replayed == untouched => files.write(&path, &text_before),
-        replayed if has_lost => files.write(&path, &replayed),
+        replayed if replayed == untouched => files.write(path, text_before),
+        replayed if has_lost => files.write(path, &replayed),
         _ => Ok(()),
     }
 }
@@ -230,29 +226,29 @@ pub(crate) fn drop_unused(
     is_meant: impl Fn(&str) -> bool,
 ) -> Result<Vec<String>> {
     let mut used = BTreeSet::new();
-    for (manifest, _) in &files.before {
+    for manifest in &members::manifests(files.session)? {
         used.extend(inherited(&document::parse(
             manifest,
             &files.text(manifest)?,
         )?));
     }
-    let path = files.root_manifest();
-    let mut text = files.text(&path)?;
-    let root = document::parse(&path, &text)?;
+    let path = &files.root().0;
+    let mut text = files.text(path)?;
+    let root = document::parse(path, &text)?;
     let entries = document::table(root.as_item(), &SHARED).into_iter();
     let meant = entries.flat_map(|table| table.iter().map(|(key, _)| key.to_owned()));
     let (kept, unused): (Vec<String>, Vec<String>) = meant
         .filter(|key| is_meant(key))
         .partition(|key| used.contains(key));
     for key in unused {
-        text = document::without(&path, &text, &SHARED, &key)?;
+        text = document::without(path, &text, &SHARED, &key)?;
         shell::status("Removing", format!("{key} from workspace.dependencies"));
     }
     // With no header left, the manifest would stop being a workspace's.
-    if root.contains_key(SHARED[0]) && !document::parse(&path, &text)?.contains_key(SHARED[0]) {
+    if root.contains_key(SHARED[0]) && !document::parse(path, &text)?.contains_key(SHARED[0]) {
         text += "\n[workspace]\n";
     }
-    files.write(&path, &text)?;
+    files.write(path, &text)?;
     Ok(kept)
 }
 

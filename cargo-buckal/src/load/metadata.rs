@@ -247,6 +247,11 @@ pub(super) fn run(
         return Err(StaleLockfile(root.join("Cargo.lock")))
             .hint("run `cargo buckal migrate` without `--locked`, and commit the lockfile");
     }
+    // Cargo does not say which encoding it has met.
+    let undecodable = messages.split_once("` was not valid utf-8");
+    if let Some((_, path)) = undecodable.and_then(|(before, _)| before.rsplit_once('`')) {
+        crate::text::read(Utf8Path::new(path))?;
+    }
     let cause = messages.find("error: ").map_or(messages.as_str(), |start| {
         &messages[start + "error: ".len()..]
     });

@@ -207,7 +207,7 @@ impl Edits<'_> {
                 .read(&path)?
                 .is_some_and(|text| text.lines().eq(lines))
             {
-                self.cause = Cause::File(self.project.show(&path));
+                self.cause = Cause::Leftover(self.project.show(&path));
                 self.push(path, Action::Delete);
             }
         }

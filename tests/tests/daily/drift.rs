@@ -80,7 +80,7 @@ fn report(team: &Team, flags: &str) -> [String; 4] {
 fn diff_reports_packages_and_the_members_that_they_affect() {
     let team = Team::new();
     team.ok("add mid -p base");
-    team.ok("new --lib idle");
+    team.ok("new --lib idle --vcs none");
     assert_eq!(report(&team, ""), [""; 4]);
     team.commit().succeeds();
 

@@ -102,7 +102,7 @@ fn a_lockfile_that_was_cut_short_is_restored() {
     let before = team.files();
     team.registry.publish("leaf", "1.1.0", "", &[]);
     // So it is if Cargo is killed between emptying the file and writing it.
-    team.write(".buckal-lockfile", team.read("Cargo.lock"));
+    team.write(".buckal-spare-lockfile", team.read("Cargo.lock"));
     team.write("Cargo.lock", "");
     team.ok("migrate").says(&["Restoring Cargo.lock"]);
     assert_eq!(differences(&before, &team.files()), [""; 0]);

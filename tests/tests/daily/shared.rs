@@ -90,7 +90,7 @@ fn only_autoremove_drops_what_was_not_named() {
 
 fn a_root_package_is_edited_as_both() {
     let team = Team::unmigrated();
-    let rest = "\n[workspace.dependencies]\n# Later\nextra = \"1\"\n\n[dependencies]\nbase = { path = \"base\" }";
+    let rest = "\n[workspace]\n\n[workspace.dependencies]\n# Later\nextra = \"1\"\n\n[dependencies]\nbase = { path = \"base\" }";
     team.write("Cargo.toml", manifest("top", rest));
     team.write("src/lib.rs", "");
     team.ok("migrate --init");

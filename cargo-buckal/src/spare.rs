@@ -1,0 +1,68 @@
+//! Spare copies of Cargo's files. Putting one back is a rename, so it works on a full disk.
+
+use anyhow::{Context, Result};
+use camino::{Utf8Path, Utf8PathBuf};
+
+use crate::error::Hint;
+use crate::{paths, shell, text};
+
+/// These are in the workspace only while Cargo may be writing.
+pub(crate) const LOCKFILE: &str = ".buckal-spare-lockfile";
+pub(crate) const ROOT: &str = ".buckal-spare-root";
+pub(crate) const MEMBER: &str = ".buckal-spare-member";
+
+/// Make one only while the session lives. Applying a plan removes the copies.
+pub(crate) struct Spare {
+    path: Utf8PathBuf,
+    copy: Utf8PathBuf,
+    before: Option<Vec<u8>>,
+}
+
+impl Spare {
+    pub(crate) fn of_lockfile(workspace: &Utf8Path) -> Result<Spare> {
+        let (path, copy) = (workspace.join("Cargo.lock"), workspace.join(LOCKFILE));
+        let path = paths::real(&path).unwrap_or(path);
+        // Cargo writes this one in place, and would take what a kill has left as leave to update all.
+        if let Some(now) = text::read_bytes(&path)?.filter(|now| !now.ends_with(b"\n"))
+            && text::read_bytes(&copy)?.is_some_and(|old| old.len() > now.len())
+        {
+            shell::status("Restoring", "Cargo.lock, which a run left unfinished");
+            fs_err::rename(&copy, &path).hint("check that you may write there")?;
+        }
+        forget(workspace);
+        Spare::of(&path, copy)
+    }
+
+    pub(crate) fn of(path: &Utf8Path, copy: Utf8PathBuf) -> Result<Spare> {
+        let path = paths::real(path).unwrap_or_else(|_| path.to_owned());
+        let before = text::read_bytes(&path)?;
+        if before.is_some() {
+            fs_err::copy(&path, &copy)
+                .inspect_err(|_| drop(fs_err::remove_file(&copy)))
+                .with_context(|| format!("cannot keep a copy of `{path}`"))
+                .hint("check that you may write there and that the disk has room")?;
+        }
+        Ok(Spare { path, copy, before })
+    }
+
+    pub(crate) fn restore(self) {
+        let outcome = match (text::read_bytes(&self.path), &self.before) {
+            (Ok(now), before) if now == *before => Ok(()),
+            // A rename cannot cross filesystems.
+            (_, Some(before)) => fs_err::rename(&self.copy, &self.path)
+                .or_else(|_| fs_err::write(&self.path, before)),
+            (_, None) => fs_err::remove_file(&self.path),
+        };
+        match outcome {
+            Ok(()) => drop(fs_err::remove_file(&self.copy)),
+            Err(failure) => shell::warning(format!("{failure}; `{}` has its text", self.copy)),
+        }
+    }
+}
+
+pub(crate) fn forget(workspace: &Utf8Path) {
+    let copies = [LOCKFILE, ROOT, MEMBER].map(|name| workspace.join(name));
+    for copy in copies.iter().filter(|copy| copy.symlink_metadata().is_ok()) {
+        let _ = fs_err::remove_file(copy);
+    }
+}
