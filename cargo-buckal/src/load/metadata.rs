@@ -252,6 +252,14 @@ pub(super) fn run(
     if let Some((_, path)) = undecodable.and_then(|(before, _)| before.rsplit_once('`')) {
         crate::text::read(Utf8Path::new(path))?;
     }
+    let lockfile = root.join("Cargo.lock");
+    let locked = crate::text::read(&lockfile)?.unwrap_or_default();
+    if locked.lines().any(|line| line.starts_with("<<<<<<<")) {
+        return Err(refusal(
+            format!("`{lockfile}` has merge conflicts"),
+            "resolve them, or keep one side with `git checkout --ours Cargo.lock`; then run `cargo buckal migrate`",
+        ));
+    }
     let cause = messages.find("error: ").map_or(messages.as_str(), |start| {
         &messages[start + "error: ".len()..]
     });

@@ -60,6 +60,10 @@ fn a_conflict_in_generated_files_is_resolved_by_migrate() {
 
     team.git(&["merge", "topic"]).exits(1);
     assert!(team.read("base/BUCK").contains("<<<<<<<"));
+    let locked = team.read("Cargo.lock");
+    team.append("Cargo.lock", "<<<<<<< HEAD\n=======\n>>>>>>> topic\n");
+    team.refuses("migrate", &["Cargo.lock` has merge conflicts", "--ours"]);
+    team.write("Cargo.lock", locked);
     team.ok("migrate").says(&["has merge conflicts"]);
     let text = team.read("base/BUCK");
     assert!(text.contains("one.rs") && text.contains("two.rs") && !text.contains("<<<<<<<"));
