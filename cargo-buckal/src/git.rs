@@ -44,6 +44,11 @@ pub(crate) fn text(command: &mut Command) -> Result<String> {
     Ok(text.trim_end_matches(['\r', '\n']).to_owned())
 }
 
+/// Whether `git add` would refuse any of these.
+pub(crate) fn ignores(folder: &Utf8Path, paths: &[&str]) -> bool {
+    bytes(at(folder).args(["check-ignore", "--"]).args(paths)).is_ok()
+}
+
 /// The entries of a command that was given `-z`.
 pub(crate) fn entries(command: &mut Command) -> Result<Vec<String>> {
     let bytes = bytes(command)?;

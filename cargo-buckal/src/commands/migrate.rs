@@ -9,8 +9,8 @@ use super::CargoOptions;
 use crate::drift::{self, Drift};
 use crate::error::verdict;
 use crate::project::Init;
-use crate::shell;
 use crate::sync::{self, Request, Session};
+use crate::{git, shell};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -53,6 +53,12 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         return is_in_sync(request).map(verdict);
     }
     sync::run(&request)?;
+    if !matches!(request.init, Init::No)
+        && git::ignores(&sync::locate(&request)?.1, &["Cargo.lock"])
+    {
+        shell::warning("Git ignores `Cargo.lock`, which the generated files must match");
+        shell::help("commit it with `git add --force Cargo.lock`");
+    }
     Ok(ExitCode::SUCCESS)
 }
 

@@ -13,7 +13,7 @@ use crate::load::scan;
 use crate::mirror::Mirror;
 use crate::stamp::{Dependence, Stamp};
 use crate::sync::{self, Request, Session};
-use crate::{paths, shell, text};
+use crate::{git, paths, shell, text};
 use index::Index;
 
 /// Whether every migrated workspace of the repository is in sync as it is staged.
@@ -112,9 +112,11 @@ fn advice(index: &Index, workspace: &Utf8Path, unstaged: Option<Vec<&str>>) -> S
             "run `cargo buckal migrate{flag}`, and stage what it writes with `git add`"
         );
     };
+    let force = git::ignores(&index.top, &unstaged).then_some(" --force");
     let words: Vec<String> = unstaged.into_iter().map(quoted).collect();
     format!(
-        "the working tree is in sync; to commit it, run `git add -- {}`",
+        "the working tree is in sync; to commit it, run `git add{} -- {}`",
+        force.unwrap_or_default(),
         words.join(" ")
     )
 }

@@ -9,6 +9,7 @@ use crate::team::Team;
 tests![
     it_judges_what_is_staged_and_stages_nothing,
     unstaged_work_does_not_count_against_a_commit,
+    an_ignored_lockfile_must_be_committed,
     an_existing_hook_is_kept,
     it_works_with_a_hooks_path_and_in_worktrees,
     its_usual_case_starts_neither_cargo_nor_rustc,
@@ -78,6 +79,20 @@ fn unstaged_work_does_not_count_against_a_commit() {
     team.git(&["add", "--all"]).succeeds();
     team.write("app/src/main.rs", "fn main() {}\n");
     team.commit_staged().exits(1).says(&["app/src/main.rs"]);
+}
+
+fn an_ignored_lockfile_must_be_committed() {
+    let team = Team::unmigrated();
+    team.write(".gitignore", "Cargo.lock\n");
+    team.commit().succeeds();
+    team.ok("hook install");
+    // A branch from before the migration is none of the hook's business.
+    team.commit().succeeds();
+    team.ok("migrate --init")
+        .says(&["Git ignores `Cargo.lock`"]);
+    team.commit()
+        .exits(1)
+        .says(&["`git add --force -- Cargo.lock`"]);
 }
 
 fn an_existing_hook_is_kept() {
