@@ -1,6 +1,7 @@
 //! A whole project: its Cargo workspaces, its `node_modules` and its artifacts.
 
 use std::cell::LazyCell;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use anyhow::{Result, ensure};
@@ -9,7 +10,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 use crate::cargo::{CargoProject, collect_garbage};
 use crate::folders::{FolderSet, Key, node_modules};
 use crate::report::count;
-use crate::store::{Digest, Kind, Store};
+use crate::store::{Digest, Kind, Mirror, Store};
 use crate::{CacheSettings, CargoCommand, Reporter, discover, git};
 
 /// Trouble with the store or with one part is a warning, and the other parts go on.
@@ -56,6 +57,12 @@ impl<'a> Project<'a> {
             store: Store::open().inspect_err(warn).ok(),
             reporter,
         }
+    }
+
+    /// Exchanges dependencies' units with other machines.
+    pub fn with_mirror(mut self, mirror: Option<Arc<dyn Mirror>>) -> Project<'a> {
+        self.store = self.store.map(|store| store.with_mirror(mirror));
+        self
     }
 
     /// Restores the project's folders, and the units of one command or else of all recent ones.

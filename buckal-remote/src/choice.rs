@@ -39,7 +39,7 @@ impl ChoiceFile {
                 root = Some(folder.to_owned());
             }
             // A worktree may lie inside another checkout, whose choice is not its own.
-            if folder.join(".buckroot").exists() || folder.join(".git").exists() {
+            if folder.join(".buckroot").exists() || root.is_some() && folder.join(".git").exists() {
                 break;
             }
         }

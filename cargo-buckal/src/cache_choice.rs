@@ -2,19 +2,21 @@
 
 use std::io::Write;
 use std::process::Command;
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use buckal_cache::store::Mirror;
 use buckal_cache::{cache_folder, project_root};
-use buckal_remote::{Choice, ChoiceFile, Client, Daemon, Endpoint};
+use buckal_remote::{Choice, ChoiceFile, Client, Daemon, Endpoint, ServiceMirror};
 use camino::Utf8Path;
 
 use crate::error::Hint;
-use crate::{settings, shell};
+use crate::{git, settings, shell};
 
-/// Gets the cache ready for a build in the project at `root`, and gives the arguments to add to
+/// Gets the cache ready for a build of a workspace, and gives the arguments to add to
 /// Buck2's. Any trouble is a warning, and the build goes on without the cache.
-pub(crate) fn ready_for_buck2(root: &Utf8Path) -> Vec<String> {
-    let file = ChoiceFile::in_project(root.to_owned());
+pub(crate) fn ready_for_buck2(workspace: &Utf8Path) -> Vec<String> {
+    let file = ChoiceFile::around(workspace, || workspace.to_owned());
     let outcome = file.read().and_then(|choice| match choice {
         None => Ok(()),
         Some(Choice::Local) => choose_local(&file),
@@ -25,6 +27,22 @@ pub(crate) fn ready_for_buck2(root: &Utf8Path) -> Vec<String> {
         Err(error) => {
             shell::warning(format!("building without the cache: {error:#}"));
             vec!["--config=buckal_cache.enabled=false".to_owned()]
+        }
+    }
+}
+
+/// The team's service for the Cargo cache, if the checkout has chosen one.
+pub(crate) fn mirror(folder: &Utf8Path) -> Option<Arc<dyn Mirror>> {
+    // This runs before every cached command, so it does not ask Cargo for the root.
+    let chosen = folder
+        .ancestors()
+        .find(|it| it.join(ChoiceFile::NAME).exists() || it.join(".git").exists());
+    match ChoiceFile::in_project(chosen?.to_owned()).read() {
+        Ok(Some(Choice::Remote(service))) => Some(Arc::new(ServiceMirror::new(*service))),
+        Ok(_) => None,
+        Err(error) => {
+            shell::warning(format!("going on without a remote cache: {error:#}"));
+            None
         }
     }
 }
@@ -75,19 +93,18 @@ fn choose_local(file: &ChoiceFile) -> Result<()> {
 
 /// The pattern goes into the repository's own list, which is in no commit and covers its worktrees.
 fn keep_from_git(root: &Utf8Path) -> Result<()> {
-    let git = |arguments: &[&str]| {
-        let output = Command::new("git").current_dir(root).args(arguments).output();
-        let output = output.ok().filter(|it| it.status.success())?;
-        String::from_utf8(output.stdout).ok()
-    };
-    if git(&["check-ignore", "--no-index", ChoiceFile::NAME]).is_some() {
+    let git = |arguments: &[&str]| git::text(git::at(root).args(arguments));
+    if git(&["check-ignore", "--no-index", ChoiceFile::NAME]).is_ok() {
         return Ok(());
     }
-    let Some(list) = git(&["rev-parse", "--git-path", "info/exclude"]) else {
+    let Ok(list) = git(&["rev-parse", "--git-path", "info/exclude"]) else {
         return Ok(());
     };
-    let list = root.join(list.trim_end_matches(['\r', '\n']));
+    let list = root.join(list);
     fs_err::create_dir_all(list.with_file_name(""))?;
-    let mut file = fs_err::OpenOptions::new().append(true).create(true).open(list)?;
+    let mut file = fs_err::OpenOptions::new()
+        .append(true)
+        .create(true)
+        .open(list)?;
     Ok(writeln!(file, "\n**/{}", ChoiceFile::NAME)?)
 }

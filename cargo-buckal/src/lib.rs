@@ -2,6 +2,7 @@
 
 mod affected;
 mod buck2;
+mod cache_choice;
 mod cargo;
 mod catalog;
 mod cli;

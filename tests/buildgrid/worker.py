@@ -13,6 +13,7 @@ import sys
 import tempfile
 import traceback
 from concurrent.futures import ThreadPoolExecutor, wait
+from io import BytesIO
 from pathlib import Path
 from threading import Event, Thread
 
@@ -84,8 +85,8 @@ def execute(channel: grpc.Channel, action: api.Action, root: Path, blobs: Path) 
     result.execution_metadata.execution_completed_timestamp.GetCurrentTime()
     result.exit_code = done.returncode
     with upload(channel, instance="") as server:
-        result.stdout_digest.CopyFrom(server.put_blob(done.stdout))
-        result.stderr_digest.CopyFrom(server.put_blob(done.stderr))
+        result.stdout_digest.CopyFrom(server.put_blob(BytesIO(done.stdout)))
+        result.stderr_digest.CopyFrom(server.put_blob(BytesIO(done.stderr)))
         for name in outputs:
             collect(server, name, folder / name, result)
     return result

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use super::layout::UnitName;
 use super::record::{Present, Record};
+use super::team::Offers;
 use crate::store::{Digest, Kind, Store};
 
 pub(super) struct Choice {
@@ -16,12 +17,14 @@ pub(super) struct Choice {
 /// `existing` has every unit in the build folder, with its record where that is known.
 pub(super) fn choose(
     store: &Store,
+    offers: &Offers,
     present: &Present,
     existing: &BTreeMap<UnitName, Option<Digest>>,
     missing: &[&UnitName],
 ) -> Choice {
     let mut chooser = Chooser {
         store,
+        offers,
         present,
         existing,
         verdicts: HashMap::new(),
@@ -33,8 +36,12 @@ pub(super) fn choose(
     for unit in missing {
         let mut usable = Vec::new();
         let mut reason = None;
-        for entry in store.variants(Kind::Unit, unit.key()) {
-            match chooser.judge(unit, entry.id, || Record::parse(&entry, unit)) {
+        let stored = store.variants(Kind::Unit, unit.key());
+        for entry in stored
+            .iter()
+            .chain(offers.get(&unit.key()).into_iter().flatten())
+        {
+            match chooser.judge(unit, entry.id, || Record::parse(entry, unit)) {
                 Ok(candidate) => usable.push(candidate),
                 Err(why) => reason = reason.or(Some(why)),
             }
@@ -73,6 +80,7 @@ struct Candidate {
 
 struct Chooser<'a> {
     store: &'a Store,
+    offers: &'a Offers,
     present: &'a Present<'a>,
     existing: &'a BTreeMap<UnitName, Option<Digest>>,
     verdicts: HashMap<Digest, Result<Candidate, String>>,
@@ -103,10 +111,15 @@ impl Chooser<'_> {
 
     fn examine(&mut self, id: Digest, record: Record) -> Result<Candidate, String> {
         record.check(self.present).map_err(|it| format!("{it:#}"))?;
-        let store = self.store;
+        let (store, offers) = (self.store, self.offers);
         let mut height = 0;
         for (unit, id) in &record.dependencies {
-            let dependency = self.judge(unit, *id, || Record::load(store, unit, *id));
+            let offered = || {
+                let entry = offers.get(&unit.key())?.iter().find(|it| it.id == *id);
+                Record::parse(entry?, unit)
+            };
+            let load = || Record::load(store, unit, *id).or_else(offered);
+            let dependency = self.judge(unit, *id, load);
             let dependency = dependency.map_err(|reason| match reason.starts_with("it needs") {
                 true => reason,
                 false => format!("it needs {unit}: {reason}"),

@@ -20,10 +20,12 @@ mod restore;
 mod save;
 mod session;
 mod sources;
+mod team;
 mod workspace;
 
 use std::ffi::OsString;
 use std::process::ExitStatus;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
@@ -35,13 +37,14 @@ use self::layout::{Locks, UnitName};
 use self::session::{Session, Tally, profiles_of};
 use self::workspace::Workspace;
 use crate::report::{Silent, count};
-use crate::store::{Limits, Store};
+use crate::store::{Limits, Mirror, Store};
 use crate::{Reporter, process};
 
 /// Cargo's command line, without the word `cargo`.
 pub struct CargoCommand {
     arguments: Vec<OsString>,
     invocation: Invocation,
+    mirror: Option<Arc<dyn Mirror>>,
 }
 
 /// The units are `None` when Cargo gave no list of them.
@@ -53,7 +56,13 @@ impl CargoCommand {
         CargoCommand {
             arguments,
             invocation,
+            mirror: None,
         }
+    }
+
+    /// Exchanges dependencies' units with other machines.
+    pub fn with_mirror(self, mirror: Option<Arc<dyn Mirror>>) -> CargoCommand {
+        CargoCommand { mirror, ..self }
     }
 
     pub fn is_quiet(&self) -> bool {
@@ -128,7 +137,7 @@ impl CargoCommand {
         let Ok(workspace) = Workspace::locate(&self.invocation) else {
             return Ok(None);
         };
-        let store = Store::open()?;
+        let store = Store::open()?.with_mirror(self.mirror.clone());
         let session = Session {
             store: &store,
             workspace: &workspace,
@@ -156,6 +165,7 @@ fn save_after_run(session: &Session, units: Vec<UnitName>, witness: Witness) -> 
     if saved > 0 {
         reporter.detail("Saved", &count(saved, "unit"));
     }
+    session.publish(&locks);
     plan::remember(store, workspace, workspace.invocation.selection(), units)
 }
 
@@ -222,7 +232,9 @@ impl CargoProject {
         let profiles = layout::profiles(&self.workspace.build);
         let locks = Locks::wait_for(&self.workspace.build, &profiles, reporter)?;
         let witness = restored_at.map_or(Witness::Nothing, Witness::Restored);
-        self.save_all(store, &locks, witness, reporter)
+        let saved = self.save_all(store, &locks, witness, reporter)?;
+        self.session(store, reporter).publish(&locks);
+        Ok(saved)
     }
 
     /// Whether a build holds one of Cargo's locks.

@@ -64,7 +64,7 @@ impl Session<'_> {
         } = *self;
         let build = &workspace.build;
         let is_stored = |unit: &UnitName| !store.variants(Kind::Unit, unit.key()).is_empty();
-        if !build.exists() && !wanted.iter().any(is_stored) {
+        if !build.exists() && store.mirror().is_none() && !wanted.iter().any(is_stored) {
             for unit in wanted {
                 reporter.detail("Missing", &format!("{unit}: it is not in the cache"));
             }
@@ -107,7 +107,9 @@ impl Session<'_> {
 
         let existing = built.iter();
         let existing = existing.map(|(unit, state)| (unit.clone(), ledger.record(unit, state)));
-        let mut choice = choose(store, &present, &existing.collect(), &missing);
+        let existing = existing.collect();
+        let choose = |offers: &_| choose(store, offers, &present, &existing, &missing);
+        let mut choice = self.choose_widely(&missing, choose);
         for (unit, reason) in &choice.misses {
             reporter.detail("Missing", &format!("{unit}: {reason}"));
         }

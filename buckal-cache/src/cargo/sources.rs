@@ -196,6 +196,8 @@ fn walk(root: &Utf8Path, build: &Utf8Path, skip: Skip) -> Result<Vec<Found>> {
         let installed = || folder.ends_with("node_modules") || has("pyvenv.cfg");
         folder == build
             || folder.ends_with("buck-out")
+            // It holds each checkout's own choice of cache.
+            || folder.ends_with(".buckconfig.d")
             || has("CACHEDIR.TAG")
             || git::is_linked_worktree(folder)
             || (skip == Skip::Installed && installed())

@@ -94,7 +94,11 @@ impl Session<'_> {
         let store = self.store;
         // An empty entry notes what was offered, so a build with nothing new stays off the network.
         let ids = saved.keys().map(Digest::hex);
-        let note = Digest::of_parts(["published".to_owned(), mirror.name()].into_iter().chain(ids));
+        let note = Digest::of_parts(
+            ["published".to_owned(), mirror.name()]
+                .into_iter()
+                .chain(ids),
+        );
         let is_recent = |it: &Entry| it.last_used.elapsed().is_ok_and(|age| age < REMEMBERED);
         if saved.is_empty() || store.variants(Kind::Build, note).iter().any(is_recent) {
             return Ok(());

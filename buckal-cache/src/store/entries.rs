@@ -47,6 +47,13 @@ pub struct Entry {
     pub last_used: SystemTime,
 }
 
+impl Entry {
+    /// Whether one that came from elsewhere is what its id says.
+    pub(crate) fn is_intact(&self) -> bool {
+        encode(&self.blobs, &self.body).is_ok_and(|bytes| Digest::of(bytes) == self.id)
+    }
+}
+
 impl Store {
     /// Adds a variant under a key and returns its id. Its blobs must be in the store already.
     pub fn publish(
@@ -56,12 +63,7 @@ impl Store {
         blobs: &[Digest],
         body: &[u8],
     ) -> Result<Digest> {
-        let mut blobs = blobs.to_vec();
-        blobs.sort_unstable();
-        blobs.dedup();
-        let mut bytes = serde_json::to_vec(&blobs)?;
-        bytes.push(b'\n');
-        bytes.extend_from_slice(body);
+        let bytes = encode(blobs, body)?;
         let id = Digest::of(&bytes);
         let mut file = self.temporary_file()?;
         file.write_all(&bytes)?;
@@ -100,6 +102,16 @@ impl Store {
     fn entry_path(&self, kind: Kind, key: Digest, id: Digest) -> Utf8PathBuf {
         self.key_folder(kind, key).join(id.hex())
     }
+}
+
+fn encode(blobs: &[Digest], body: &[u8]) -> Result<Vec<u8>> {
+    let mut blobs = blobs.to_vec();
+    blobs.sort_unstable();
+    blobs.dedup();
+    let mut bytes = serde_json::to_vec(&blobs)?;
+    bytes.push(b'\n');
+    bytes.extend_from_slice(body);
+    Ok(bytes)
 }
 
 /// Reads an entry's file. A missing or damaged one is `None`.

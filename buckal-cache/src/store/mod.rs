@@ -9,9 +9,11 @@ mod digest;
 mod entries;
 mod gc;
 mod limits;
+mod mirror;
 mod survey;
 
 use std::fs::TryLockError;
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use camino::{Utf8Path, Utf8PathBuf};
@@ -22,6 +24,7 @@ pub use digest::{Algorithm, Digest};
 pub use entries::{Entry, Kind};
 pub use gc::Removed;
 pub use limits::{Limits, parse_age, parse_size};
+pub use mirror::Mirror;
 pub use survey::{Status, Verdict};
 
 use crate::{cache_folder, platform};
@@ -31,6 +34,7 @@ const FOLDER_NAME: &str = "store-v1";
 #[derive(Clone, Debug)]
 pub struct Store {
     root: Utf8PathBuf,
+    mirror: Option<Arc<dyn Mirror>>,
 }
 
 /// While this lives, gc removes nothing. Hold one from writing blobs until their entry is
@@ -54,7 +58,15 @@ impl Store {
             .and_then(|()| platform::make_private(&root))
             .and_then(|()| fs_err::create_dir_all(root.join("tmp")))
             .with_context(|| format!("cannot open the cache at `{root}`"))?;
-        Ok(Store { root })
+        Ok(Store { root, mirror: None })
+    }
+
+    pub(crate) fn with_mirror(self, mirror: Option<Arc<dyn Mirror>>) -> Store {
+        Store { mirror, ..self }
+    }
+
+    pub(crate) fn mirror(&self) -> Option<&dyn Mirror> {
+        self.mirror.as_deref()
     }
 
     pub fn root(&self) -> &Utf8Path {

@@ -8,7 +8,6 @@ mod connection;
 mod transfer;
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::{Mutex, PoisonError};
 use std::time::SystemTime;
 
 use anyhow::{Context, Result};
@@ -26,7 +25,7 @@ pub struct Client {
     runtime: Runtime,
     connection: Connection,
     /// The service's name for each blob that it has offered.
-    offered: Mutex<HashMap<Digest, api::Digest>>,
+    offered: HashMap<Digest, api::Digest>,
 }
 
 impl Client {
@@ -40,7 +39,7 @@ impl Client {
             Ok(connection) => Ok(Client {
                 runtime,
                 connection,
-                offered: Mutex::default(),
+                offered: HashMap::new(),
             }),
             Err(error) => {
                 // Dropping it would wait for a name server that does not answer.
@@ -54,9 +53,7 @@ impl Client {
         self.connection.can_execute
     }
 
-    /// The entries under some keys, the newest first, without their blobs.
-    pub fn variants(&self, keys: &[Digest]) -> Result<Vec<(Digest, Entry)>> {
-        let mut offered = self.offered.lock().unwrap_or_else(PoisonError::into_inner);
+    pub(crate) fn variants(&mut self, keys: &[Digest]) -> Result<Vec<(Digest, Entry)>> {
         let indexes = self.indexes(keys)?;
         let (mut entries, mut bodies) = (Vec::new(), Vec::new());
         for (key, index) in keys.iter().zip(&indexes) {
@@ -69,7 +66,7 @@ impl Client {
                 };
                 entries.push((*key, entry));
                 bodies.push(variant.body);
-                offered.extend(variant.blobs);
+                self.offered.extend(variant.blobs);
             }
         }
         let bodies = self.runtime.block_on(self.connection.read(&bodies))?;
@@ -79,18 +76,17 @@ impl Client {
         Ok(entries)
     }
 
-    /// Brings blobs of those entries into the store.
-    pub fn download(&self, store: &Store, blobs: &[Digest]) -> Result<()> {
-        let offered = self.offered.lock().unwrap_or_else(PoisonError::into_inner);
-        let named = blobs.iter().map(|it| Some((*it, offered.get(it)?.clone())));
+    pub(crate) fn download(&self, store: &Store, blobs: &[Digest]) -> Result<()> {
+        let named = blobs
+            .iter()
+            .map(|it| Some((*it, self.offered.get(it)?.clone())));
         let named: Option<Vec<_>> = named.collect();
         let named = named.context("it has not offered a blob that is needed")?;
         self.runtime
             .block_on(self.connection.receive(store, &named))
     }
 
-    /// Publishes entries of the store, each under another key. Returns how many were new.
-    pub fn upload(&self, store: &Store, entries: &[(Digest, Entry)]) -> Result<usize> {
+    pub(crate) fn upload(&self, store: &Store, entries: &[(Digest, Entry)]) -> Result<usize> {
         let keys: Vec<_> = entries.iter().map(|it| it.0).collect();
         let (mut parcels, mut results) = (Vec::new(), Vec::new());
         for ((key, entry), index) in entries.iter().zip(self.indexes(&keys)?) {

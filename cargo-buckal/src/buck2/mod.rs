@@ -14,7 +14,7 @@ use crate::catalog::Catalog;
 use crate::error::{Hint, refusal};
 use crate::settings::Settings;
 use crate::sync::{self, Request};
-use crate::{git, paths, shell, text};
+use crate::{cache_choice, git, paths, shell, text};
 use compilers::Compilers;
 
 pub(crate) const INSTALL: &str = "download `buck2` from https://github.com/facebook/buck2/releases and put it on PATH, or set `buck2_binary` in buckal.toml";
@@ -121,6 +121,7 @@ impl Compilation {
         for setting in settings.into_iter().flatten() {
             command.args(["-c", &format!("buckal.{setting}")]);
         }
+        command.args(cache_choice::ready_for_buck2(workspace));
         if let Some(triple) = &self.target {
             let is_host = triple == "host-tuple";
             let triple = if is_host { &compilers.host } else { triple };

@@ -8,7 +8,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use super::cache::glue::{current_folder, exit_code, with_project};
 use crate::error::{Hint, refusal};
-use crate::shell;
+use crate::{cache_choice, shell};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -35,7 +35,10 @@ pub(crate) fn run(command: Command) -> Result<ExitCode> {
             }
             let added = buckal_cache::add_worktree(&current_folder()?, &arguments);
             match added.hint("check that Git is installed, and see `git worktree list`")? {
-                Ok(folder) => prepare(&folder),
+                Ok(folder) => {
+                    cache_choice::carry_over(&current_folder()?, &folder);
+                    prepare(&folder)
+                }
                 Err(status) => Ok(exit_code(status)),
             }
         }

@@ -29,7 +29,7 @@ def _run(ctx: AnalysisContext, prefix: str, spec: list[typing.Any], inputs: list
     ctx.actions.run(
         cmd_args(ctx.attrs._runner[RunInfo], "script", described, hidden = inputs + [output.as_output() for output in outputs.values()]),
         category = "cargo_build_script",
-        identifier = prefix.removesuffix("/") or None,
+        identifier = "first" if prefix else "run",
         **options
     )
     return _Run(

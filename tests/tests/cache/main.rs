@@ -9,6 +9,8 @@ mod property;
 mod safety;
 mod sandbox;
 mod scripts;
+mod server;
+mod team;
 mod upkeep;
 mod verdicts;
 mod worktrees;

@@ -7,6 +7,7 @@ use anyhow::Result;
 use buckal_cache::CargoCommand;
 
 use super::glue::{Terminal, current_folder, exit_code};
+use crate::cache_choice;
 use crate::error::Hint;
 use crate::shell;
 
@@ -26,7 +27,8 @@ pub(super) fn run(Arguments { mut arguments }: Arguments) -> Result<ExitCode> {
     let start = usize::from(arguments.first().is_some_and(is_toolchain));
     arguments.splice(start..start, quiet.into_iter().chain(color));
 
-    let command = CargoCommand::new(&current_folder()?, arguments);
+    let folder = current_folder()?;
+    let command = CargoCommand::new(&folder, arguments).with_mirror(cache_choice::mirror(&folder));
     let status = command.run(&Terminal {
         quiet: command.is_quiet(),
         verbose: command.is_verbose(),

@@ -65,7 +65,9 @@ impl Arguments {
         };
         let address = url.parse().context("`--remote` is not valid");
         let headers = self.headers.iter().map(|header| header.parse());
-        let headers = headers.collect::<Result<_>>().context("`--header` is not valid");
+        let headers = headers
+            .collect::<Result<_>>()
+            .context("`--header` is not valid");
         let file = |path: Option<Utf8PathBuf>| {
             let absolute = path.map(|path| {
                 fs_err::metadata(&path)?;

@@ -9,7 +9,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::error::{EXIT_ERROR, Hint};
 use crate::settings::{self, Settings};
-use crate::shell;
+use crate::{cache_choice, shell};
 
 pub(super) const UNUSABLE_STORE: &str =
     "check that you may write there, or set `BUCKAL_CACHE_DIR` to another folder";
@@ -56,7 +56,8 @@ pub(crate) fn with_project(
     let settings = Settings::load(&root)?;
     let terminal = Terminal::default();
     work(
-        &Project::new(&root, folder, &settings.cache, &terminal),
+        &Project::new(&root, folder, &settings.cache, &terminal)
+            .with_mirror(cache_choice::mirror(folder)),
         &settings,
     )?;
     Ok(ExitCode::SUCCESS)

@@ -2,10 +2,13 @@
 
 mod cargo;
 mod clear;
+mod disable;
+mod enable;
 mod gc;
 pub(super) mod glue;
 mod restore;
 mod save;
+mod serve;
 mod status;
 mod verify;
 
@@ -21,6 +24,12 @@ pub(crate) enum Command {
     Restore(restore::Arguments),
     /// Put what this checkout has built into the cache
     Save,
+    /// Let Buck2 use the cache in this checkout, or let Buck2 and Cargo use a team's
+    Enable(enable::Arguments),
+    /// Undo `enable` in this checkout
+    Disable,
+    /// Offer the cache to Buck2 on loopback; other commands start this when it is needed
+    Serve(serve::Arguments),
     /// Show where the cache is and what it holds
     Status(status::Arguments),
     /// Check every file in the cache, and remove the damaged ones
@@ -36,6 +45,9 @@ pub(crate) fn run(command: Command) -> Result<ExitCode> {
         Command::Cargo(arguments) => cargo::run(arguments),
         Command::Restore(arguments) => restore::run(arguments),
         Command::Save => save::run(),
+        Command::Enable(arguments) => enable::run(arguments),
+        Command::Disable => disable::run(),
+        Command::Serve(arguments) => serve::run(arguments),
         Command::Status(arguments) => status::run(arguments),
         Command::Verify => verify::run(),
         Command::Gc(arguments) => gc::run(arguments),

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::baked::Scanner;
-use super::{is_on_worker, measure, withhold};
+use super::{edits, is_on_worker, measure, withhold};
 use crate::error::Result;
 use crate::files;
 use crate::stock_args::StockArgs;
@@ -98,7 +98,10 @@ fn check(unit: &Unit, stock: &StockArgs, command: &Command, dep_info: &str) -> R
             return Err(format!("`{path}` holds the checkout's path"));
         }
     }
-    Ok(())
+    // A macro may have read any of the package's files.
+    let listing = unit.spec.get("inputs").map(files::read).transpose()?;
+    let declared = listing.iter().flat_map(|it| it.lines());
+    edits::check(unit, declared.map(files::absolute).chain(sources))
 }
 
 /// Whether a variable's value comes from the machine, and not from the unit's description.

@@ -12,7 +12,7 @@ use std::process::Command;
 
 use super::baked::Scanner;
 use super::compiled::{is_ambient, is_built};
-use super::{is_on_worker, measure, refusal, withhold};
+use super::{edits, is_on_worker, measure, refusal, withhold};
 use crate::error::{self, Result};
 use crate::spec::Spec;
 use crate::unit::{self, Unit};
@@ -67,7 +67,8 @@ pub fn after_script(unit: &Unit, command: &Command, found: &mut Spec) -> Result<
     } else if key.is_some_and(|key| conditions.lines().any(|it| !key.contains(it))) {
         Err("its build script has looked at something new".to_owned())
     } else {
-        unit.toolchain.check_linker()
+        let sources = measure::files_below(&unit.root());
+        edits::check(unit, sources).and_then(|()| unit.toolchain.check_linker())
     };
     verdict.or_else(|reason| withhold(unit, marker, &reason))
 }

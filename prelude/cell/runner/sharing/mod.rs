@@ -7,6 +7,7 @@
 mod baked;
 mod compiled;
 mod conditions;
+mod edits;
 pub mod measure;
 
 use std::path::Path;

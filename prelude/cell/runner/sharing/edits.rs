@@ -1,0 +1,76 @@
+//! Notices a source that was edited during the build.
+//!
+//! Buck2 hashes a file before the compiler reads it. After an edit in between, the new code would
+//! be stored under the old key, and come back whenever the edit is undone.
+
+use std::fs::Metadata;
+use std::path::{Path, PathBuf};
+
+use super::compiled::is_built;
+use super::is_on_worker;
+use crate::error::Result;
+use crate::files;
+use crate::unit::Unit;
+
+/// Fails unless all these files are older than the command that Buck2 is working on.
+pub fn check(unit: &Unit, sources: impl IntoIterator<Item = PathBuf>) -> Result<()> {
+    let mut sources = sources.into_iter().filter(|it| !is_built(it)).peekable();
+    if is_on_worker() || sources.peek().is_none() {
+        return Ok(());
+    }
+    let start = command_start(unit).ok_or("Buck2 keeps no log that dates this build")?;
+    let is_older = |path: &Path| {
+        let both = [path.metadata(), path.symlink_metadata()];
+        both.iter()
+            .all(|it| it.as_ref().is_ok_and(|it| changed(it) < start))
+    };
+    match sources.find(|source| !is_older(source)) {
+        Some(source) => Err(format!("`{}` changed as it was built", source.display())),
+        None => Ok(()),
+    }
+}
+
+/// In seconds. Only the name of the command's log tells an action when the command began.
+fn command_start(unit: &Unit) -> Option<i64> {
+    let id = std::env::var("BUCK_BUILD_ID").ok()?;
+    let logs = files::list(&files::normalize(&unit.lasting_folder("../log"))).ok()?;
+    let mut names = logs.iter().filter_map(|log| log.file_name()?.to_str());
+    seconds(names.find(|name| name.contains(&format!("_{id}_events")))?)
+}
+
+/// Reads `YYYYMMDD-hhmmss`, in UTC.
+fn seconds(name: &str) -> Option<i64> {
+    let field = |start: usize, end: usize| name.get(start..end)?.parse::<i64>().ok();
+    // With a year that starts in March, the leap day comes last.
+    let months = field(0, 4)? * 12 + field(4, 6)? - 3;
+    let (year, month) = (months / 12, months % 12);
+    let leap_days = year / 4 - year / 100 + year / 400;
+    let days = year * 365 + leap_days + (153 * month + 2) / 5 + field(6, 8)? - 719_469;
+    Some(((days * 24 + field(9, 11)?) * 60 + field(11, 13)?) * 60 + field(13, 15)?)
+}
+
+/// No tool can set this time, so an edit that was undone or backdated counts.
+#[cfg(unix)]
+fn changed(metadata: &Metadata) -> i64 {
+    std::os::unix::fs::MetadataExt::ctime(metadata)
+}
+
+#[cfg(not(unix))]
+fn changed(metadata: &Metadata) -> i64 {
+    let time = metadata.modified().ok();
+    let since = time.and_then(|it| it.duration_since(std::time::UNIX_EPOCH).ok());
+    since.map_or(i64::MAX, |it| it.as_secs() as i64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_logs_name_gives_its_time() {
+        assert_eq!(seconds("19700101-000001_build"), Some(1));
+        assert_eq!(seconds("20240229-235959_run"), Some(1_709_251_199));
+        assert_eq!(seconds("20261221-095631_test"), Some(1_797_846_991));
+        assert_eq!(seconds("events"), None);
+    }
+}
