@@ -185,7 +185,9 @@ impl Sources<'_> {
                 let is_include = matches!(reference, Reference::Include(_));
                 if is_include && candidates.iter().all(|path| self.existing(path).is_none()) {
                     // A macro's argument supplies part of the name.
-                    candidates.iter_mut().for_each(|path| drop(path.pop()));
+                    for path in &mut candidates {
+                        path.pop();
+                    }
                     candidates.retain(|path| path.file_name().is_some() && text.contains("../"));
                 }
                 candidates

@@ -88,12 +88,12 @@ impl Tree {
             for name in &listing.links {
                 let link = folder.join(name);
                 let leaves = || link.read_link().is_ok_and(|target| target.is_relative());
-                match observer.kind(&link) {
-                    Some(found) if folder.starts_with(&found.real) => {
-                        drop(self.unusable.insert(link.clone()))
-                    }
-                    Some(found) if found.real.starts_with(&project.root) || !leaves() => {}
-                    _ => drop(self.unusable.insert(link.clone())),
+                let is_usable = observer.kind(&link).is_some_and(|found| {
+                    let loops = folder.starts_with(&found.real);
+                    !loops && (found.real.starts_with(&project.root) || !leaves())
+                });
+                if !is_usable {
+                    self.unusable.insert(link.clone());
                 }
                 self.unseen.insert(link);
             }

@@ -1,5 +1,10 @@
 //! Runs BUCK files in Buck2's own interpreter, against rules that only record their attributes.
 
+#![allow(
+    unexpected_cfgs,
+    reason = "`starlark_module` names a system that stable Rust lacks"
+)]
+
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
