@@ -16,6 +16,8 @@ use crate::project::Project;
 pub(crate) struct Catalog {
     pub(crate) members: Vec<Member>,
     pub(crate) platforms: Vec<String>,
+    /// `build.target` in Cargo's config.
+    pub(crate) default_platform: Option<String>,
     pub(crate) profiles: Vec<String>,
 }
 
@@ -64,6 +66,7 @@ impl Catalog {
         Catalog {
             members: members.collect(),
             platforms: lowered.workspace.platforms.clone(),
+            default_platform: lowered.workspace.default_platform.clone(),
             profiles: lowered.workspace.profiles.keys().cloned().collect(),
         }
     }

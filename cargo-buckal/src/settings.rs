@@ -82,9 +82,12 @@ impl Settings {
         Ok(settings)
     }
 
-    /// The Buck2 program to run.
-    pub(crate) fn buck2(&self) -> &str {
-        self.buck2_binary.as_deref().unwrap_or("buck2")
+    /// The Buck2 program to run: a name, or a path from this file's folder.
+    pub(crate) fn buck2(&self) -> String {
+        match self.buck2_binary.as_deref().unwrap_or("buck2") {
+            path if path.contains(std::path::is_separator) => self.path.with_file_name(path).into(),
+            name => name.to_owned(),
+        }
     }
 
     /// The file and line of a value, for a message.

@@ -23,7 +23,9 @@ impl Spare {
         let (path, copy) = (workspace.join("Cargo.lock"), workspace.join(LOCKFILE));
         let path = paths::real(&path).unwrap_or(path);
         // Cargo writes this one in place, and would take what a kill has left as leave to update all.
-        if let Some(now) = text::read_bytes(&path)?.filter(|now| !now.ends_with(b"\n"))
+        if path.starts_with(workspace)
+            && !copy.is_symlink()
+            && let Some(now) = text::read_bytes(&path)?.filter(|now| !now.ends_with(b"\n"))
             && text::read_bytes(&copy)?.is_some_and(|old| old.len() > now.len())
         {
             shell::status("Restoring", "Cargo.lock, which a run left unfinished");

@@ -107,7 +107,7 @@ impl Session {
         let settings = Settings::load(&workspace)?;
         let searched = project::search_project_root(&workspace, &observer)?;
         let found =
-            searched.map(|root| project::ask_buck2(settings.buck2(), &workspace).unwrap_or(root));
+            searched.map(|root| project::ask_buck2(&settings.buck2(), &workspace).unwrap_or(root));
         let root = project::choose_root(&workspace, &request.init, found)?;
         let lock = Lock::acquire(&root)?;
         let project = Project::read(root, &workspace, &request.init, &observer)?;

@@ -122,12 +122,19 @@ impl Compilation {
             command.args(["-c", &format!("buckal.{setting}")]);
         }
         command.args(cache_choice::ready_for_buck2(workspace));
-        if let Some(triple) = &self.target {
-            let is_host = triple == "host-tuple";
-            let triple = if is_host { &compilers.host } else { triple };
-            refuse_unknown("platform", triple, &synced.catalog.platforms, |known| {
-                format!("add it to `platforms` in buckal.toml, which now gives {known}")
-            })?;
+        // For any other platform, Buck2 would skip every target and call that a success.
+        let triple = match self
+            .target
+            .as_ref()
+            .or(synced.catalog.default_platform.as_ref())
+        {
+            Some(triple) if triple != "host-tuple" => triple,
+            _ => &compilers.host,
+        };
+        refuse_unknown("platform", triple, &synced.catalog.platforms, |known| {
+            format!("add it to `platforms` in buckal.toml, or pass `--target` with one of: {known}")
+        })?;
+        if self.target.is_some() {
             command.arg(format!("--target-platforms=buckal//platforms:{triple}"));
         }
         command.args(self.jobs.map(|jobs| format!("--num-threads={jobs}")));

@@ -49,7 +49,9 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
     let members = args.packages.members(&synced)?;
     let (labels, is_named) = labels(&args, &members)?;
     if labels.is_empty() {
-        shell::warning("no target matches, so there is nothing to test");
+        shell::warning(
+            "there is nothing to test: no target matches, or buckal.toml has `ignore_tests`",
+        );
         return Ok(ExitCode::SUCCESS);
     }
     let mut rest: Vec<OsString> = labels.into_iter().map(OsString::from).collect();

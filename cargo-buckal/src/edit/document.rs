@@ -41,6 +41,21 @@ pub(super) fn set(table: &mut dyn TableLike, key: &str, mut value: Value) {
     }
 }
 
+/// Turns `key = { only = value }` into `key.only = value`, with the same comments.
+pub(super) fn make_dotted(table: &mut dyn TableLike, key: &str) {
+    let Some((key, Item::Value(Value::InlineTable(entry)))) = table.get_key_value_mut(key) else {
+        return;
+    };
+    if entry.len() == 1 {
+        let after = entry.decor().clone();
+        entry.set_dotted(true);
+        for (mut only, value) in entry.iter_mut() {
+            *only.leaf_decor_mut() = key.leaf_decor().clone();
+            *value.decor_mut() = after.clone();
+        }
+    }
+}
+
 /// The text without one key of a table. Comments on lines of their own stay: they may be headings.
 pub(super) fn without(path: &Utf8Path, text: &str, keys: &[&str], key: &str) -> Result<String> {
     let body = text.trim_start_matches(text::BYTE_ORDER_MARK);

@@ -14,7 +14,7 @@ use crate::error::refusal;
 use crate::mirror::Mirror;
 use crate::snapshot::{self, Snapshot};
 use crate::spare::{self, Spare};
-use crate::sync::{Pending, Request, Session};
+use crate::sync::{self, Pending, Request, Session};
 use crate::{paths, plan, shell, text};
 
 /// Which manifest is edited besides the workspace's own.
@@ -133,9 +133,10 @@ impl<'a> Files<'a> {
 
     pub(crate) fn cargo(&self, invocation: Invocation) -> Result<()> {
         let request = &self.session.request;
-        let manifest = request.manifest_path.as_ref();
+        // Through a link, the path that the user gave could lead out of the mirror.
+        let (manifest, _) = sync::locate(request)?;
         let invocation = invocation
-            .value("--manifest-path", manifest.map(|path| self.argument(path)))
+            .value("--manifest-path", Some(self.place(&manifest)))
             .options(request.cargo);
         match &self.mirror {
             Some(mirror) => invocation.run_in(&mirror.root),

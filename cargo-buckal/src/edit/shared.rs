@@ -159,6 +159,8 @@ fn inherit(section: &mut dyn TableLike, key: &str, needs_defaults: bool) {
             document::set(entry, DEFAULTS, true.into());
         }
     });
+    // Cargo's own spelling, so that adding it again changes nothing.
+    document::make_dotted(section, key);
 }
 
 /// Edits a dependency as a table, whichever way it is written.
@@ -240,16 +242,32 @@ pub(crate) fn drop_unused(
     let (kept, unused): (Vec<String>, Vec<String>) = meant
         .filter(|key| is_meant(key))
         .partition(|key| used.contains(key));
+    let has_dropped = !unused.is_empty();
     for key in unused {
         text = document::without(path, &text, &SHARED, &key)?;
         shell::status("Removing", format!("{key} from workspace.dependencies"));
     }
     // With no header left, the manifest would stop being a workspace's.
-    if root.contains_key(SHARED[0]) && !document::parse(path, &text)?.contains_key(SHARED[0]) {
+    let is_workspace =
+        |text: &str| document::parse(path, text).map(|it| it.contains_key(SHARED[0]));
+    if root.contains_key(SHARED[0]) && !is_workspace(&text)? {
         text += "\n[workspace]\n";
+    }
+    if let Some(tidy) = without_bare_header(&text).filter(|_| has_dropped)
+        && is_workspace(&tidy)?
+    {
+        text = tidy;
     }
     files.write(path, &text)?;
     Ok(kept)
+}
+
+/// The text without the table's header, if neither an entry nor a comment goes with that.
+fn without_bare_header(text: &str) -> Option<String> {
+    let end = crate::text::line_end(text);
+    let (above, below) = text.split_once(&format!("{end}{end}[workspace.dependencies]{end}"))?;
+    let next = below.trim_start();
+    (next.is_empty() || next.starts_with('[')).then(|| format!("{above}{end}{below}"))
 }
 
 fn inherited(manifest: &DocumentMut) -> Vec<String> {

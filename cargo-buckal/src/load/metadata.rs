@@ -257,7 +257,7 @@ pub(super) fn run(
     if locked.lines().any(|line| line.starts_with("<<<<<<<")) {
         return Err(refusal(
             format!("`{lockfile}` has merge conflicts"),
-            "resolve them, or keep one side with `git checkout --ours Cargo.lock`; then run `cargo buckal migrate`",
+            "resolve them and run `cargo buckal migrate`; after `git checkout --ours Cargo.lock`, that chooses the other side's versions anew",
         ));
     }
     let cause = messages.find("error: ").map_or(messages.as_str(), |start| {

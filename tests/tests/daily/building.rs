@@ -93,5 +93,7 @@ fn what_cannot_be_built_is_refused_before_buck2_starts() {
     }
     team.append("Cargo.toml", "default-members = [\"base\"]\n");
     team.call("run").exits(2).says(&["no binary"]);
+    team.write("buckal.toml", "platforms = [\"wasm32-wasip1\"]\n");
+    team.call("build").exits(2).says(&["one of: wasm32-wasip1"]);
     assert!(!team.exists("buck-out"));
 }

@@ -2,7 +2,7 @@
 
 use buckal_tests::{Outcome, manifest};
 
-use crate::team::{Team, differences};
+use crate::team::{ROOT, Team, differences};
 
 tests![
     add_and_remove_write_only_what_is_affected,
@@ -89,11 +89,18 @@ fn a_dry_run_shows_the_plan_and_touches_nothing() {
     team.ok("migrate --init --vendor");
     team.ok("add extra -W -p base");
     team.registry.publish("extra", "1.1.0", "", &[]);
+    #[cfg(unix)]
+    std::os::unix::fs::symlink(&team.root, team.top.join("link")).unwrap();
     let times = team.modification_times();
     for (words, plan) in [
         ("add mid -W -p app", "Adding leaf v1.0.0\n"),
         ("add --path ../outside -p app", "Adding outside v0.1.0\n"),
         ("remove extra -W -p base", "Removing extra v1.0.0\n"),
+        #[cfg(unix)]
+        (
+            "add leaf --manifest-path ../link/app/Cargo.toml",
+            "Adding leaf v1.0.0\n",
+        ),
         ("update", "Adding extra v1.1.0\n"),
     ] {
         let shown = team.ok(&format!("{words} --dry-run"));
@@ -130,6 +137,7 @@ fn a_manifest_keeps_its_line_ends() {
             assert_eq!(team.read(path), windows(plain.read(path)));
         }
     }
+    assert_eq!(plain.read("Cargo.toml"), ROOT);
 }
 
 fn new_and_init_make_packages_that_are_in_sync() {

@@ -155,16 +155,24 @@ fn its_usual_case_starts_neither_cargo_nor_rustc() {
         let script = format!("#!/bin/sh\necho {tool} >>'{log}'\nexec '{real}' \"$@\"\n");
         write_program(&team, &format!("../bin/{tool}"), &script);
     }
-    team.ok("migrate");
-    team.remove("../log");
     team.append("base/src/lib.rs", "pub fn staged() {}\n");
     team.git(&["add", "--all"]).succeeds();
     team.append("base/src/lib.rs", "pub fn unstaged() {}\n");
     team.write("notes/todo.txt", "");
-    team.ok("migrate");
-    let _ = fs_err::remove_file(team.path("../log"));
+    // As rustup and Cargo start it, where the hook starts it directly.
+    let mut through_cargo = team.command(team.program());
+    through_cargo.env("RUSTUP_TOOLCHAIN_SOURCE", "default");
+    through_cargo
+        .env("RUSTUP_TOOLCHAIN", "derived")
+        .env("CARGO", env!("CARGO"));
+    Outcome::of(through_cargo.arg("migrate")).succeeds();
+    team.remove("../log");
     team.append("app/src/main.rs", "// more\n");
-    team.commit_staged().succeeds();
+    let mut commit = team.command("git");
+    commit
+        .env_remove("RUSTUP_TOOLCHAIN")
+        .env_remove("RUSTUP_TOOLCHAIN_SOURCE");
+    Outcome::of(commit.args(["commit", "-m", "Work"])).succeeds();
     assert!(!team.exists("../log"));
 }
 

@@ -1,4 +1,4 @@
-//! What people bring from the older cargo-buckal.
+//! What people bring from the older cargo-buckal, or from reindeer.
 
 use crate::team::{Team, settings};
 
@@ -7,6 +7,7 @@ tests![
     its_keys_work_or_name_their_replacements,
     its_files_are_taken_over,
     merge_joins_a_hand_written_file,
+    the_steps_from_reindeer_work,
 ];
 
 fn its_commands_name_their_replacements() {
@@ -33,11 +34,11 @@ fn its_keys_work_or_name_their_replacements() {
     team.refuses("migrate", &["line 2: `[patch.version]`", "--precise"]);
     team.write(
         "buckal.toml",
-        settings() + "buck2_binary = \"buck2-pinned\"\n",
+        settings() + "buck2_binary = \"tools/buck2\"\n",
     );
     team.call("build")
         .exits(2)
-        .says(&["cannot run `buck2-pinned`"]);
+        .says(&[&format!("cannot run `{}`", team.path("tools/buck2"))]);
 }
 
 fn its_files_are_taken_over() {
@@ -66,4 +67,16 @@ fn merge_joins_a_hand_written_file() {
     team.ok("migrate --init --merge");
     assert!(team.read("app/BUCK").starts_with(mine));
     team.assert_in_sync();
+}
+
+fn the_steps_from_reindeer_work() {
+    let team = Team::unmigrated();
+    team.append("app/Cargo.toml", "leaf = \"1\"\n");
+    team.write(".buckconfig", "[cells]\n  root = .\n");
+    let other = "genrule(\n    name = \"docs\",\n)\n";
+    team.write("app/BUCK", format!("{other}rust_binary(name = \"app\")\n"));
+    team.refuses("migrate --init --merge", &["line 4: `app` is also"]);
+    team.write("app/BUCK", other);
+    team.ok("migrate --init --merge");
+    assert!(team.read("third-party/rust/BUCK").contains("\"leaf\": "));
 }

@@ -62,12 +62,13 @@ fn an_existing_dependency_moves_to_the_workspace() {
     let team = with_shared("");
     let own = "\n[dependencies.leaf]\nversion = \"1\"\ndefault-features = false\n# Needed\nfeatures = [\"fast\"]\n";
     team.replace("app/Cargo.toml", "\" }", "\" } # ours");
+    team.replace("app/Cargo.toml", "base =", "# Above\nbase =");
     team.append("app/Cargo.toml", own);
     team.ok("add leaf base -W -p app");
     let entries =
         "base = { path = \"base\" }\nleaf = { version = \"1\", default-features = false }\n";
     assert_eq!(team.read("Cargo.toml"), root(entries));
-    let rest = "\n[dependencies]\nbase = { workspace = true } # ours\n\n[dependencies.leaf]\n# Needed\nfeatures = [\"fast\"]\nworkspace = true";
+    let rest = "\n[dependencies]\n# Above\nbase.workspace = true # ours\n\n[dependencies.leaf]\n# Needed\nfeatures = [\"fast\"]\nworkspace = true";
     assert_eq!(team.read("app/Cargo.toml"), manifest("app", rest));
     team.assert_in_sync();
 }
@@ -100,7 +101,7 @@ fn a_root_package_is_edited_as_both() {
         added.contains("extra = \"1\"\nleaf = \"1.0.0\"\n"),
         "{added}"
     );
-    assert!(added.ends_with("leaf = { workspace = true }\n"), "{added}");
+    assert!(added.ends_with("leaf.workspace = true\n"), "{added}");
     team.ok("remove leaf -W");
     assert_eq!(team.read("Cargo.toml"), manifest("top", rest));
 }
