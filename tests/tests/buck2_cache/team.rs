@@ -75,6 +75,11 @@ pub fn shares_over_tls() {
         let compiled = cargo.stderr.contains(&format!("Compiling {package}"));
         assert!(!compiled, "{}", cargo.stderr);
     }
+
+    drop(grid);
+    let alone = second.run("cargo buckal run");
+    assert!(alone.stdout.contains("native=10") && !alone.stderr.contains("retrying"));
+    alone.says(&["building without the cache"]);
 }
 
 pub fn executes() {

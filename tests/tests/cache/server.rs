@@ -101,6 +101,10 @@ fn the_choice_is_local_to_a_checkout_and_follows_worktree_add() {
     let private = fs_err::metadata(server.folder().join("server-v1")).unwrap();
     assert_eq!(private.permissions().mode() & 0o077, 0);
 
+    let status = tree.buckal("cache status").ok().stdout;
+    let expected = format!("enabled  local\nserver   127.0.0.1:{}", server.port());
+    assert!(status.ends_with(&expected), "{status}");
+
     tree.buckal("worktree add --detach inner").ok();
     let inner = sandbox.tree("a/inner");
     assert!(uses_cache(&inner));

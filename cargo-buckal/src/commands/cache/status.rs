@@ -4,10 +4,12 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use buckal_cache::store::Status;
+use buckal_remote::Choice;
 use serde::Serialize;
 
-use super::glue::{limits, open_store, size};
-use crate::shell;
+use super::glue::{current_folder, limits, open_store, size};
+use crate::error::Hint;
+use crate::{cache_choice, shell};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -23,16 +25,29 @@ struct Report {
     max_size_bytes: u64,
     max_age_seconds: u64,
     max_variants: usize,
+    /// `local`, or the address of a service.
+    enabled: Option<String>,
+    server: Option<String>,
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     let (status, limits) = (open_store()?.status(), limits()?);
+    let choice = cache_choice::locate(&current_folder()?).read();
+    let choice = choice.hint("run `cargo buckal cache enable` again")?;
+    let enabled = choice.map(|choice| match choice {
+        Choice::Local => "local".to_owned(),
+        Choice::Remote(service) => service.address.to_string(),
+    });
+    let server = cache_choice::daemon()?.running();
+    let server = server.map(|it| format!("127.0.0.1:{}", it.port));
     if arguments.json {
         let report = Report {
             status,
             max_size_bytes: limits.max_size,
             max_age_seconds: limits.max_age.as_secs(),
             max_variants: limits.max_variants,
+            enabled,
+            server,
         };
         shell::data(serde_json::to_string_pretty(&report)? + "\n");
     } else {
@@ -43,6 +58,8 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
             ("units", status.units.to_string()),
             ("folders", status.folders.to_string()),
             ("actions", status.actions.to_string()),
+            ("enabled", enabled.unwrap_or("no".into())),
+            ("server", server.unwrap_or("not running".into())),
         ];
         for (name, value) in rows {
             shell::data(format!("{name:<8} {value}\n"));
