@@ -1,6 +1,5 @@
 """The stock Rust rules, with the runner as their compiler wrapper and Cargo's outputs."""
 
-load("@buckal//rules:toolchains.bzl", "RUNNER")
 load("@buckal//rules:unit.bzl", "UnitInfo")
 load("@prelude//:rules.bzl", "clone_rule")
 load("@prelude//rust:rust_binary.bzl", "rust_binary_impl")
@@ -41,7 +40,7 @@ def _through_runner(ctx: AnalysisContext, command: str, output: Artifact, defaul
         default.other_outputs,
         [program[DefaultInfo].default_outputs for program in ctx.attrs.programs],
     ]
-    return cmd_args(ctx.attrs._runner[RunInfo], command, unit[UnitInfo].spec, output, hidden = needs)
+    return cmd_args(ctx.attrs._launcher[RunInfo], command, unit[UnitInfo].spec, output, hidden = needs)
 
 def _binary_impl(ctx: AnalysisContext) -> list[Provider]:
     default, others = _split(rust_binary_impl(ctx))
@@ -60,7 +59,7 @@ def _binary_impl(ctx: AnalysisContext) -> list[Provider]:
 _PROGRAM = _TOOLS | {
     # The package's binaries, which a test may start.
     "programs": attrs.list(attrs.dep(), default = []),
-    "_runner": RUNNER,
+    "_launcher": attrs.default_only(attrs.exec_dep(default = "buckal//:launcher")),
 }
 
 rust_binary = clone_rule("rust_binary", _PROGRAM | {"file_name": attrs.option(attrs.string(), default = None)}, _binary_impl)

@@ -60,6 +60,15 @@ probe = rule(
     attrs = {"triple": attrs.string(default = CURRENT_TRIPLE), "_runner": RUNNER},
 )
 
+def _launcher_impl(ctx: AnalysisContext) -> list[Provider]:
+    runner = ctx.attrs._runner[RunInfo]
+    file = ctx.actions.declare_output("homes", has_content_based_path = False)
+    ctx.actions.run([runner, "record-homes", file.as_output()], category = "buckal_homes", local_only = True, allow_cache_upload = False)
+    return [DefaultInfo(default_output = file), RunInfo(args = [runner, "with-homes", file])]
+
+# The runner, for a test.
+launcher = rule(impl = _launcher_impl, attrs = {"_runner": RUNNER})
+
 def _rust_toolchain_impl(ctx: AnalysisContext) -> list[Provider]:
     identity = ctx.attrs.probe[DefaultInfo].default_outputs if ctx.attrs.probe else []
     return [

@@ -12,6 +12,7 @@ mod doctest;
 mod error;
 mod fetch;
 mod files;
+mod homes;
 mod inputs;
 mod json;
 mod launch;
@@ -41,13 +42,15 @@ fn main() -> ExitCode {
     }
 }
 
-fn run(arguments: &[String]) -> Result<u8> {
-    let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
+fn run(all: &[String]) -> Result<u8> {
+    let arguments: Vec<&str> = all.iter().map(String::as_str).collect();
     match arguments[..] {
         ["compile", ref rest @ ..] => compile::run(rest),
         ["link-crates", ref rest @ ..] => prelude_tools::link_crates(rest),
         ["filter-failure", ref rest @ ..] => prelude_tools::filter_failure(rest),
         ["probe", request, output] => probe::run(request, output),
+        ["record-homes", file] => homes::record(file),
+        ["with-homes", file, ..] => homes::restore(file).and_then(|()| run(&all[2..])),
         ["script", unit] => script::run(unit),
         ["review", conditions, verdict] => sharing::review(conditions, verdict),
         ["launch", unit, program, ref rest @ ..] => launch::run(unit, program, rest),

@@ -78,3 +78,11 @@ pub fn a_scripts_warnings_and_errors_are_shown() {
         .says(&["error: app@0.1.0: mind the gap"]);
     assert_ne!(failed.code, Some(0));
 }
+
+/// Containers often keep rustup elsewhere, and Buck2 hands a test few variables.
+pub fn tests_find_a_toolchain_outside_the_home_folder() {
+    let library = "/// ```\n/// assert!(std::env::var(\"CARGO_HOME\").unwrap().ends_with(\"cargo-home\"));\n/// ```\npub mod documented {}";
+    let sandbox = Sandbox::new(&[("Cargo.toml", &manifest("app", "")), ("src/lib.rs", library)]);
+    sandbox.buckal(&["migrate", "--init"]).succeeds();
+    sandbox.buck2(&["test", "//..."]).succeeds().says(&["(line 1) ... ok"]);
+}
