@@ -49,8 +49,34 @@ pub(super) fn package(key: &Key) -> &str {
     key.0.split(" (").next().unwrap_or(&key.0)
 }
 
+/// A member that the host side uses too stands at the top twice, and nothing there says which is
+/// which. The host's is the first that has the features seen below a macro or a build script.
 pub(super) fn parse(output: &str) -> Tree {
-    let mut tree = Tree::default();
+    let mut host_tops = BTreeSet::new();
+    loop {
+        let (tree, tops) = parse_with(output, &host_tops);
+        let hosts = tree
+            .nodes
+            .iter()
+            .filter(|(key, _)| key.1 && tops.iter().filter(|top| top.0 == key.0).count() > 1);
+        let found = hosts.filter_map(|(key, node)| {
+            tops.iter()
+                .position(|top| top.0 == key.0 && top.1 == node.features)
+        });
+        let found: BTreeSet<usize> = found.collect();
+        if found.is_subset(&host_tops) {
+            return tree;
+        }
+        host_tops.extend(found);
+    }
+}
+
+/// Also gives each package at the top, with its features.
+fn parse_with(
+    output: &str,
+    host_tops: &BTreeSet<usize>,
+) -> (Tree, Vec<(String, BTreeSet<String>)>) {
+    let (mut tree, mut tops) = (Tree::default(), Vec::new());
     // For each depth, the node there and the section that its children are in.
     let mut path: Vec<(Key, Section)> = Vec::new();
     for line in output.lines() {
@@ -69,15 +95,20 @@ pub(super) fn parse(output: &str) -> Tree {
         let [features, library, shown] = [(); 3].map(|()| fields.next().unwrap_or_default());
         let shown = shown.trim_end_matches(" (*)");
         path.truncate(indent.len() / 4);
-        let is_below_host = path
-            .last()
-            .is_some_and(|(parent, section)| parent.1 || *section == Section::Build);
+        let features = features.split(',').filter(|feature| !feature.is_empty());
+        let features: BTreeSet<String> = features.map(str::to_owned).collect();
+        let is_for_host = match path.last() {
+            Some((parent, section)) => parent.1 || *section == Section::Build,
+            None => {
+                tops.push((shown.to_owned(), features.clone()));
+                host_tops.contains(&(tops.len() - 1))
+            }
+        };
         let key = (
             shown.to_owned(),
-            is_below_host || shown.contains(" (proc-macro)"),
+            is_for_host || shown.contains(" (proc-macro)"),
         );
-        let features = features.split(',').filter(|feature| !feature.is_empty());
-        tree.nodes.entry(key.clone()).or_default().features = features.map(str::to_owned).collect();
+        tree.nodes.entry(key.clone()).or_default().features = features;
         match path.last() {
             // Cargo lists a dependency that has no library, and then ignores it.
             Some(_) if library.is_empty() => {}
@@ -88,9 +119,10 @@ pub(super) fn parse(output: &str) -> Tree {
                     .dependencies
                     .insert((*section, key.clone())),
             ),
+            None if is_for_host => {}
             None => tree.roots.push(key.clone()),
         }
         path.push((key, Section::Normal));
     }
-    tree
+    (tree, tops)
 }

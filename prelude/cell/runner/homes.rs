@@ -6,7 +6,13 @@ use crate::error::Result;
 use crate::files;
 use crate::spec::Spec;
 
-const NAMES: [&str; 5] = ["CARGO_HOME", "RUSTC", "RUSTDOC", "RUSTUP_HOME", "RUSTUP_TOOLCHAIN"];
+const NAMES: [&str; 5] = [
+    "CARGO_HOME",
+    "RUSTC",
+    "RUSTDOC",
+    "RUSTUP_HOME",
+    "RUSTUP_TOOLCHAIN",
+];
 
 /// Runs as a build action, which has the daemon's variables.
 pub fn record(file: &str) -> Result<u8> {

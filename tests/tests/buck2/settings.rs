@@ -82,7 +82,13 @@ pub fn a_scripts_warnings_and_errors_are_shown() {
 /// Containers often keep rustup elsewhere, and Buck2 hands a test few variables.
 pub fn tests_find_a_toolchain_outside_the_home_folder() {
     let library = "/// ```\n/// assert!(std::env::var(\"CARGO_HOME\").unwrap().ends_with(\"cargo-home\"));\n/// ```\npub mod documented {}";
-    let sandbox = Sandbox::new(&[("Cargo.toml", &manifest("app", "")), ("src/lib.rs", library)]);
+    let sandbox = Sandbox::new(&[
+        ("Cargo.toml", &manifest("app", "")),
+        ("src/lib.rs", library),
+    ]);
     sandbox.buckal(&["migrate", "--init"]).succeeds();
-    sandbox.buck2(&["test", "//..."]).succeeds().says(&["(line 1) ... ok"]);
+    sandbox
+        .buck2(&["test", "//..."])
+        .succeeds()
+        .says(&["(line 1) ... ok"]);
 }
