@@ -12,6 +12,7 @@ const APP: &str = r#"fn main() {
     println!("variable={}", variable::VALUE);
     println!("probe={}", probe::VALUE.trim());
     println!("native={}", native::value());
+    println!("linked={}", linked::value());
     println!("macro={}", reader::flavour!());
     println!("outside={}", outside::VALUE.trim());
     println!("manifest={}", manifest::VALUE);
@@ -49,6 +50,11 @@ fn main() {
 const CALLER: &str = r#"mod c { extern "C" { pub fn value() -> i32; } }
 pub fn value() -> i32 { unsafe { c::value() } }"#;
 
+const LINKED: &str = r#"fn main() {
+    println!("cargo:rustc-link-search=native=@SYSTEM@");
+    println!("cargo:rustc-link-lib=static=system");
+}"#;
+
 const READER: &str = r#"#[proc_macro]
 pub fn flavour(_: proc_macro::TokenStream) -> proc_macro::TokenStream {
     format!("{:?}", std::env::var("TEST_MACRO").unwrap_or("none".into())).parse().unwrap()
@@ -83,6 +89,13 @@ impl World {
                 Some(PROBE),
             ),
             ("native", CALLER, Some(NATIVE)),
+            (
+                "linked",
+                &CALLER
+                    .replace("fn value() -> i32;", "fn other() -> i32;")
+                    .replace("c::value", "c::other"),
+                Some(LINKED),
+            ),
             ("reader", READER, None),
             ("outside", outside, None),
             ("generated", generated, Some(GENERATOR)),
@@ -119,7 +132,17 @@ impl World {
         sandbox.git(&["add", "--all"]).succeeds();
         sandbox.git(&["commit", "--message=start"]).succeeds();
         let registry = Some(registry);
-        World { sandbox, registry }
+        let world = World { sandbox, registry };
+        world.install_library(1);
+        world
+    }
+
+    /// A static library of the system, whose function gives this value.
+    pub fn install_library(&self, value: u32) {
+        let code = format!("int other(void) {{ return {value}; }}");
+        self.sandbox.write("../system/other.c", code);
+        let line = "cd ../system && cc -fPIC -c other.c && ar r libsystem.a other.o";
+        self.sandbox.run("sh", &["-c", line]).succeeds();
     }
 
     /// A worktree made by Git alone.

@@ -43,10 +43,11 @@ pub fn gives_no_wrong_hits() {
     tree.variables = variables.map(|(name, it)| (name, it.into())).into();
     world.sandbox.write("../system/probed", "new");
     world.sandbox.write("../system/included", "new");
+    world.install_library(2);
     let build = tree.restart().got("plain", "rustc", "Cache");
     let build = build.prints("variable", "a").prints("macro", "b");
     let build = build.prints("probe", "new").prints("outside", "new");
-    build.prints("native", "11");
+    build.prints("native", "11").prints("linked", "2");
     // The second variant of the script's run is in the cache too.
     let build = tree.restart().prints("native", "11");
     build.got("native", "cargo_build_script", "Cache");

@@ -81,18 +81,15 @@ fn check(unit: &Unit, stock: &StockArgs, command: &Command, dep_info: &str) -> R
     if let Some(names) = read_by_macro(unit) {
         return Err(format!("it is a macro that may read `{}`", names[0]));
     }
-    for flag in unit.spec.all("rustflag").chain(unit.spec.all("flag")) {
-        // Such as a profile for `-Cprofile-use`, or a linker script.
-        let named = flag.split(['=', ',']).map(|it| it.trim_start_matches("-T"));
-        if let Some(file) = named.map(|it| folder.join(it)).find(|it| it.is_file()) {
-            return Err(format!("a flag names `{}`", file.display()));
-        }
+    let mut outputs = stock.emit.iter();
+    let is_linked = outputs.any(|(kind, path)| kind == "link" && !path.ends_with(".rlib"));
+    if let Some(path) = named_by_flags(unit, folder, is_linked) {
+        return Err(format!("a flag names `{}`", path.display()));
     }
-    for (kind, path) in &stock.emit {
-        let is_linked = kind == "link" && !path.ends_with(".rlib");
-        if is_linked && !is_on_worker() {
-            unit.toolchain.check_linker()?;
-        }
+    if is_linked && !is_on_worker() {
+        unit.toolchain.check_linker()?;
+    }
+    for (_, path) in &stock.emit {
         let bytes = std::fs::read(path).map_err(|error| format!("`{path}`: {error}"))?;
         if scanner.finds(&bytes) {
             return Err(format!("`{path}` holds the checkout's path"));
@@ -102,6 +99,20 @@ fn check(unit: &Unit, stock: &StockArgs, command: &Command, dep_info: &str) -> R
     let listing = unit.spec.get("inputs").map(files::read).transpose()?;
     let declared = listing.iter().flat_map(|it| it.lines());
     edits::check(unit, declared.map(files::absolute).chain(sources))
+}
+
+/// Such as a profile for `-Cprofile-use`, a linker script or a folder of libraries.
+fn named_by_flags(unit: &Unit, folder: &Path, is_linked: bool) -> Option<PathBuf> {
+    let flags = unit.spec.all("rustflag").chain(unit.spec.all("flag"));
+    let flags =
+        flags.filter(|it| !it.contains("remap-path") && (is_linked || !it.contains("link")));
+    let mut words = flags.flat_map(|flag| flag.split(['=', ',', ' ']));
+    words.find_map(|word| {
+        let word = Path::new(word.trim_start_matches("-T").trim_start_matches("-L"));
+        let path = folder.join(word);
+        let is_searched = is_linked && word.is_absolute() && path.is_dir();
+        (is_searched || path.is_file()).then_some(path)
+    })
 }
 
 /// Whether a variable's value comes from the machine, and not from the unit's description.
