@@ -37,7 +37,7 @@ impl Spare {
 
     pub(crate) fn of(path: &Utf8Path, copy: Utf8PathBuf) -> Result<Spare> {
         let path = paths::real(path).unwrap_or_else(|_| path.to_owned());
-        let before = text::read_bytes(&path)?;
+        let before = text::read(&path)?.map(String::into_bytes);
         if before.is_some() {
             fs_err::copy(&path, &copy)
                 .inspect_err(|_| drop(fs_err::remove_file(&copy)))

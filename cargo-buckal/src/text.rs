@@ -55,6 +55,12 @@ pub(crate) fn decode(path: &Utf8Path, bytes: Vec<u8>) -> Result<String> {
             "save it as UTF-8",
         ));
     }
+    if bytes.contains(&b'\r') && !bytes.contains(&b'\n') {
+        return Err(refusal(
+            format!("`{path}` ends its lines with CR alone"),
+            "save it with LF or CRLF",
+        ));
+    }
     String::from_utf8(bytes).map_err(|error| {
         let line = line_at(error.as_bytes(), error.utf8_error().valid_up_to());
         refusal(

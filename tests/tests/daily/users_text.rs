@@ -207,6 +207,10 @@ fn other_encodings_give_the_same_result_or_a_message() {
         let bytes = units.into_iter().flat_map(u16::to_le_bytes);
         team.write(path, bytes.collect::<Vec<_>>());
         team.refuses("migrate", &[path, "UTF-16"]);
+        if path != "app/Cargo.toml" {
+            team.write(path, clean.replace('\n', "\r"));
+            team.refuses("update", &[path, "CR alone"]);
+        }
         team.write(path, clean);
     }
 }
