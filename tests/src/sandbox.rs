@@ -207,9 +207,17 @@ impl Sandbox {
                 .iter()
                 .any(|prefix| name.starts_with(prefix));
             !is_for_network
-                && ["CARGO", "GIT_", "BUCKAL", "RUSTFLAGS", "RUSTC", "OUT_DIR"]
-                    .iter()
-                    .any(|prefix| name.starts_with(prefix))
+                && [
+                    "CARGO",
+                    "GIT_",
+                    "BUCKAL",
+                    "RUSTFLAGS",
+                    "RUSTC",
+                    "RUSTUP_TOOLCHAIN_SOURCE",
+                    "OUT_DIR",
+                ]
+                .iter()
+                .any(|prefix| name.starts_with(prefix))
         };
         for (name, _) in env::vars_os().filter(|(name, _)| name.to_str().is_some_and(is_ours)) {
             command.env_remove(name);

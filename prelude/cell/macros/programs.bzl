@@ -28,6 +28,10 @@ def programs(package: struct) -> None:
         elif target.tested:
             is_library = target == package.library
             rows = _rows(package, target, _test_role(target), dev = True, with_library = not is_library)
+            if target.kind == "macro":
+                # Only the dependencies of a macro's own tests have the profile for the host.
+                profile = [setting for setting in profile_settings(package.workspace, True, "test") if not setting.startswith("lto=")]
+                rows = {triple: changed(row, profile = profile) for triple, row in rows.items()}
             _test(package, target, target.label + ".unittest", rows)
 
 def _test_role(target: struct) -> str:

@@ -57,8 +57,8 @@ fn a_faulty_file_is_named() {
         ),
         (
             ".cargo/config.toml",
-            "[build]\nrustflags = [\"--no-such-flag\"]",
-            &["rustc --print=cfg", "no-such-flag"],
+            "[target.'cfg(all())']\nlinker = \"cc\"\n[target.'cfg(all(']",
+            &["cfg(all("],
         ),
         (
             ".cargo/config.toml",
@@ -105,6 +105,21 @@ fn a_missing_tool_is_named() {
         };
         refuses(&sandbox, run, &["no-such-tool"]);
     }
+}
+
+#[test]
+fn a_failed_probe_of_another_platform_is_an_error() {
+    let (sandbox, _registry) = migrated(&[]);
+    sandbox.write("buckal.toml", "platforms = [\"wasm32-wasip1\"]");
+    sandbox.write(
+        ".cargo/config.toml",
+        "[target.wasm32-wasip1]\nrustflags = [\"--no-such-flag\"]",
+    );
+    refuses(
+        &sandbox,
+        || sandbox.buckal(&["migrate"]),
+        &["rustc --print=cfg --target wasm32-wasip1", "no-such-flag"],
+    );
 }
 
 #[test]

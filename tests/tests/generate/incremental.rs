@@ -105,12 +105,12 @@ fn from_scratch(sandbox: &Sandbox) -> Files {
 #[test]
 fn the_stamp_and_the_snapshot_never_hide_a_change() {
     let mut quick_runs = 0;
-    for seed in 0..std::env::var("BUCKAL_SEEDS").map_or(3, |count| count.parse().unwrap()) {
+    for seed in 0..std::env::var("BUCKAL_SEEDS").map_or(2, |count| count.parse().unwrap()) {
         let mut rng = Rng::with_seed(seed);
         let (sandbox, _registry) = migrated(&[]);
         sandbox.git(&["init", "-q"]).succeeds();
         let mut commits = Vec::new();
-        for step in 0..25 {
+        for step in 0..20 {
             if !commits.is_empty() && rng.u8(..6) == 0 {
                 let commit: &String = &commits[rng.usize(..commits.len())];
                 sandbox

@@ -44,24 +44,28 @@ pub fn check(sandbox: &Sandbox, triple: Option<&str>, profile: &str, exactness: 
             Vec::from_iter(theirs.roots.keys()),
             "{context}"
         );
-        let mut pending: Vec<_> = ours
+        // Asked for by itself, a macro gets the target's profile, but nothing uses that copy.
+        let is_unused =
+            |name: &String, unit: usize| theirs.units[unit].is_macro && !name.ends_with(" test");
+        let roots = theirs
             .roots
             .iter()
-            .map(|(name, unit)| (*unit, theirs.roots[name], false))
-            .collect();
+            .map(|(name, unit)| (ours.roots[name], *unit, false, is_unused(name, *unit)));
+        let mut pending: Vec<_> = roots.collect();
         let mut seen = HashSet::new();
-        while let Some(pair) = pending.pop() {
+        while let Some(pair @ (our, their, is_below_host, is_unused)) = pending.pop() {
             if !seen.insert(pair) {
                 continue;
             }
-            let (our, their) = (&ours.units[pair.0], &theirs.units[pair.1]);
-            let is_host = pair.2 || their.is_macro;
+            let (our, their) = (&ours.units[our], &theirs.units[their]);
+            let is_host = is_below_host || their.is_macro;
             let context = format!("{context}, host: {is_host}\n  ours: {our:?}\ntheirs: {their:?}");
             assert_eq!(
-                (&our.package, &our.profile, &our.programs),
-                (&their.package, &their.profile, &their.programs),
+                (&our.package, &our.programs),
+                (&their.package, &their.programs),
                 "{context}"
             );
+            assert!(is_unused || our.profile == their.profile, "{context}");
             assert_eq!(our.script.is_some(), their.script.is_some(), "{context}");
             assert!(our.features.is_superset(&their.features), "{context}");
             assert!(
@@ -82,11 +86,11 @@ pub fn check(sandbox: &Sandbox, triple: Option<&str>, profile: &str, exactness: 
                 their
                     .dependencies
                     .iter()
-                    .map(|(name, unit)| (our.dependencies[name], *unit, is_host)),
+                    .map(|(name, unit)| (our.dependencies[name], *unit, is_host, false)),
             );
             if let Some((our_script, their_script)) = our.script.zip(their.script) {
                 assert_eq!(ours.units[our_script].features, our.features, "{context}");
-                pending.push((our_script, their_script, true));
+                pending.push((our_script, their_script, true, false));
             }
         }
     }
