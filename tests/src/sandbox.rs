@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::env;
 use std::ffi::OsString;
+use std::io::Write;
 use std::process::{Command, Stdio};
 use std::time::SystemTime;
 
@@ -62,10 +63,14 @@ impl Sandbox {
 
     /// With the workspace in a folder of this name.
     pub fn at(name: &str, files: &[(&str, &str)]) -> Sandbox {
-        let folder = tempfile::Builder::new()
+        let mut folder = tempfile::Builder::new()
             .prefix("buckal-")
             .tempdir()
             .unwrap();
+        if env::var_os("BUCKAL_KEEP").is_some() {
+            folder.disable_cleanup(true);
+            let _ = writeln!(std::io::stderr(), "keeping {}", folder.path().display());
+        }
         let top = Utf8PathBuf::try_from(folder.path().canonicalize().unwrap()).unwrap();
         let sandbox = Sandbox {
             _folder: folder,

@@ -15,6 +15,9 @@ pub(crate) struct Listing {
     pub(crate) folders: Vec<String>,
     links: Vec<String>,
     files: Vec<String>,
+    /// Pipes, sockets and devices. Buck2 would wait for ever to read one.
+    specials: Vec<String>,
+    has_name_outside_utf8: bool,
 }
 
 /// These come and go without a change to any source.
@@ -28,6 +31,7 @@ pub(crate) fn list(folder: &Utf8Path) -> io::Result<Listing> {
     for entry in folder.as_std_path().read_dir()? {
         let entry = entry?;
         let Ok(name) = entry.file_name().into_string() else {
+            listing.has_name_outside_utf8 = true;
             continue;
         };
         let kind = entry.file_type()?;
@@ -38,6 +42,8 @@ pub(crate) fn list(folder: &Utf8Path) -> io::Result<Listing> {
             listing.folders.push(name);
         } else if kind.is_symlink() {
             listing.links.push(name);
+        } else if !kind.is_file() {
+            listing.specials.push(name);
         } else if name.ends_with(".rs")
             || name.starts_with("README")
             || matches!(name.as_str(), "Cargo.toml" | "BUCK" | "BUCK.v2" | CACHE_TAG)
@@ -48,7 +54,12 @@ pub(crate) fn list(folder: &Utf8Path) -> io::Result<Listing> {
     listing
         .folders
         .retain(|name| !(has_manifest && name == "target"));
-    for names in [&mut listing.folders, &mut listing.links, &mut listing.files] {
+    for names in [
+        &mut listing.folders,
+        &mut listing.links,
+        &mut listing.files,
+        &mut listing.specials,
+    ] {
         names.sort_unstable();
     }
     Ok(listing)
@@ -61,7 +72,9 @@ pub(crate) struct Tree {
     /// Manifests and READMEs.
     landmarks: BTreeSet<Utf8PathBuf>,
     pub(crate) buck_folders: BTreeSet<Utf8PathBuf>,
-    /// Links that Buck2 cannot follow, and folders of build output.
+    /// Folders that Buck2 cannot list, because a name in them is not UTF-8.
+    pub(crate) unlistable: Vec<Utf8PathBuf>,
+    /// Links that Buck2 cannot follow, files that it cannot read, and folders of build output.
     pub(crate) unusable: BTreeSet<Utf8PathBuf>,
     /// Links and folders that the walk did not enter.
     unseen: BTreeSet<Utf8PathBuf>,
@@ -84,6 +97,11 @@ impl Tree {
                 self.unusable.insert(folder.clone());
                 self.unseen.insert(folder);
                 continue;
+            }
+            self.unusable
+                .extend(listing.specials.iter().map(|name| folder.join(name)));
+            if listing.has_name_outside_utf8 {
+                self.unlistable.push(folder.clone());
             }
             for name in &listing.links {
                 let link = folder.join(name);

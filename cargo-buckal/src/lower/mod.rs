@@ -4,10 +4,10 @@ mod aliases;
 mod conditions;
 mod inputs;
 pub(crate) mod node;
-mod overrides;
 mod package;
 mod places;
 mod profiles;
+mod warnings;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -160,7 +160,11 @@ impl Lowering<'_> {
             aliases: self.aliases(),
             exports,
             repositories: self.repositories(built),
-            warnings: self.idle_overrides(built),
+            warnings: self
+                .idle_overrides(built)
+                .into_iter()
+                .chain(self.unlistable())
+                .collect(),
         }
     }
 

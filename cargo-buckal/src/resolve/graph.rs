@@ -51,7 +51,7 @@ impl<'a> Graph<'a> {
                 .map(|dependency| Ok((dependency, place(&dependency.pkg)?)));
             let chosen = chosen.collect::<Result<Vec<_>>>()?;
             for declared in &packages[from].dependencies {
-                let Some((found, package)) = choose(declared, &chosen, packages) else {
+                let Some((found, package)) = choose(from, declared, &chosen, packages) else {
                     continue;
                 };
                 if declared.artifact.is_some() {
@@ -135,20 +135,21 @@ impl<'a> Edge<'a> {
 
 /// A dependency that no feature turns on, or that has no library, was not chosen.
 fn choose<'a>(
+    from: usize,
     declared: &Dependency,
     chosen: &[(&'a NodeDependency, usize)],
     packages: &[Package],
 ) -> Option<(&'a NodeDependency, usize)> {
     let mut candidates = chosen.iter().copied().filter(|(found, index)| {
         let package = &packages[*index];
+        // Cargo ignores the rename in a package's dev-dependency on itself.
+        let rename = declared.rename.as_ref().filter(|_| *index != from);
         package.name == declared.name
             && found
                 .dep_kinds
                 .iter()
                 .any(|kind| kind.kind == declared.kind && kind.target == declared.target)
-            && declared
-                .rename
-                .as_ref()
+            && rename
                 .or(package.library().map(|library| &library.name))
                 .is_some_and(|name| name.replace('-', "_") == found.name)
     });

@@ -1,6 +1,6 @@
 //! What Cargo's own resolver says, through `cargo tree`.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::generated::Section;
 
@@ -49,41 +49,60 @@ pub(super) fn package(key: &Key) -> &str {
     key.0.split(" (").next().unwrap_or(&key.0)
 }
 
-/// A member that the host side uses too stands at the top twice, and nothing there says which is
-/// which. The host's is the first that has the features seen below a macro or a build script.
+/// One package in the output.
+struct Line<'a> {
+    shown: &'a str,
+    features: &'a str,
+    has_library: bool,
+    /// Whether its dependencies were listed further up.
+    is_repeat: bool,
+    /// The line that it hangs from, and in which section.
+    parent: Option<(usize, Section)>,
+    /// The line at the top of its tree.
+    top: usize,
+}
+
 pub(super) fn parse(output: &str) -> Tree {
-    let mut host_tops = BTreeSet::new();
-    loop {
-        let (tree, tops) = parse_with(output, &host_tops);
-        let hosts = tree
-            .nodes
-            .iter()
-            .filter(|(key, _)| key.1 && tops.iter().filter(|top| top.0 == key.0).count() > 1);
-        let found = hosts.filter_map(|(key, node)| {
-            tops.iter()
-                .position(|top| top.0 == key.0 && top.1 == node.features)
-        });
-        let found: BTreeSet<usize> = found.collect();
-        if found.is_subset(&host_tops) {
-            return tree;
+    let lines = lines(output);
+    let sides = sides(&lines);
+    let key = |index: usize| (lines[index].shown.to_owned(), sides[index]);
+    let mut tree = Tree::default();
+    for (index, line) in lines.iter().enumerate() {
+        let features = line
+            .features
+            .split(',')
+            .filter(|feature| !feature.is_empty());
+        tree.nodes.entry(key(index)).or_default().features = features.map(str::to_owned).collect();
+        match line.parent {
+            // Cargo lists a dependency that has no library, and then ignores it.
+            Some((parent, section)) if line.has_library => {
+                tree.nodes
+                    .entry(key(parent))
+                    .or_default()
+                    .dependencies
+                    .insert((section, key(index)));
+            }
+            None if !sides[index] || line.is_macro() => tree.roots.push(key(index)),
+            _ => {}
         }
-        host_tops.extend(found);
+    }
+    tree
+}
+
+impl Line<'_> {
+    fn is_macro(&self) -> bool {
+        self.shown.contains(" (proc-macro)")
     }
 }
 
-/// Also gives each package at the top, with its features.
-fn parse_with(
-    output: &str,
-    host_tops: &BTreeSet<usize>,
-) -> (Tree, Vec<(String, BTreeSet<String>)>) {
-    let (mut tree, mut tops) = (Tree::default(), Vec::new());
-    // For each depth, the node there and the section that its children are in.
-    let mut path: Vec<(Key, Section)> = Vec::new();
-    for line in output.lines() {
-        let Some((indent, rest)) = line.split_once('@') else {
-            let heading = line.find('[').and_then(|column| path.get_mut(column / 4));
-            if let Some((_, section)) = heading {
-                *section = if line.contains("[build") {
+fn lines(output: &str) -> Vec<Line<'_>> {
+    let mut lines = Vec::new();
+    // For each depth, the line there and the section that its children are in.
+    let mut path: Vec<(usize, Section)> = Vec::new();
+    for text in output.lines() {
+        let Some((indent, rest)) = text.split_once('@') else {
+            if let Some((_, section)) = text.find('[').and_then(|column| path.get_mut(column / 4)) {
+                *section = if text.contains("[build") {
                     Section::Build
                 } else {
                     Section::Dev
@@ -93,36 +112,75 @@ fn parse_with(
         };
         let mut fields = rest.splitn(3, '@');
         let [features, library, shown] = [(); 3].map(|()| fields.next().unwrap_or_default());
-        let shown = shown.trim_end_matches(" (*)");
         path.truncate(indent.len() / 4);
-        let features = features.split(',').filter(|feature| !feature.is_empty());
-        let features: BTreeSet<String> = features.map(str::to_owned).collect();
-        let is_for_host = match path.last() {
-            Some((parent, section)) => parent.1 || *section == Section::Build,
-            None => {
-                tops.push((shown.to_owned(), features.clone()));
-                host_tops.contains(&(tops.len() - 1))
-            }
-        };
-        let key = (
-            shown.to_owned(),
-            is_for_host || shown.contains(" (proc-macro)"),
-        );
-        tree.nodes.entry(key.clone()).or_default().features = features;
-        match path.last() {
-            // Cargo lists a dependency that has no library, and then ignores it.
-            Some(_) if library.is_empty() => {}
-            Some((parent, section)) => drop(
-                tree.nodes
-                    .entry(parent.clone())
-                    .or_default()
-                    .dependencies
-                    .insert((*section, key.clone())),
-            ),
-            None if is_for_host => {}
-            None => tree.roots.push(key.clone()),
-        }
-        path.push((key, Section::Normal));
+        let parent = path.last().copied();
+        path.push((lines.len(), Section::Normal));
+        lines.push(Line {
+            shown: shown.trim_end_matches(" (*)"),
+            features,
+            has_library: !library.is_empty(),
+            is_repeat: shown.ends_with(" (*)"),
+            parent,
+            top: path[0].0,
+        });
     }
-    (tree, tops)
+    lines
+}
+
+/// Whether each line is on the host side.
+///
+/// A member that both sides use stands at the top twice, and nothing there says which is which. The
+/// host's is the first that has the features seen on the host side, or that spells out a package
+/// which the host side only repeats.
+fn sides(lines: &[Line<'_>]) -> Vec<bool> {
+    let mut tops: HashMap<&str, Vec<usize>> = HashMap::new();
+    for (index, line) in lines
+        .iter()
+        .enumerate()
+        .filter(|(_, line)| line.parent.is_none())
+    {
+        tops.entry(line.shown).or_default().push(index);
+    }
+    let mut host_tops = HashSet::new();
+    loop {
+        let mut sides: Vec<bool> = Vec::new();
+        for (index, line) in lines.iter().enumerate() {
+            let is_below_host = line
+                .parent
+                .is_some_and(|(parent, section)| sides[parent] || section == Section::Build);
+            sides.push(is_below_host || line.is_macro() || host_tops.contains(&index));
+        }
+        let on_host = |is_repeat: bool| -> HashSet<(&str, &str)> {
+            let lines = lines
+                .iter()
+                .zip(&sides)
+                .filter(|(line, side)| **side && line.is_repeat == is_repeat);
+            lines.map(|(line, _)| (line.shown, line.features)).collect()
+        };
+        let (repeated, spelled_out) = (on_host(true), on_host(false));
+        let is_undecided = |line: &&Line<'_>| {
+            let twins = &tops[lines[line.top].shown];
+            twins.len() > 1 && twins.iter().all(|top| !sides[*top])
+        };
+        let is_seen = |line: &&Line<'_>| {
+            line.parent.is_none()
+                && [&repeated, &spelled_out]
+                    .iter()
+                    .any(|set| set.contains(&(line.shown, line.features)))
+        };
+        let is_missed = |line: &&Line<'_>| {
+            !line.is_repeat
+                && repeated.contains(&(line.shown, line.features))
+                && !spelled_out.contains(&(line.shown, line.features))
+        };
+        let undecided = lines.iter().filter(is_undecided);
+        match undecided
+            .clone()
+            .find(is_seen)
+            .or_else(|| undecided.clone().find(is_missed))
+        {
+            Some(line) => host_tops.insert(line.top),
+            None => return sides,
+        };
+    }
 }

@@ -30,6 +30,12 @@ def changed(original: struct, **fields: typing.Any) -> struct:
 def column(rows: dict[str, struct], pick: typing.Callable) -> typing.Any:
     return by_platform({triple: pick(row) for triple, row in rows.items()})
 
+def tests_of(package: struct, target: struct) -> list[str]:
+    """What `buck2 test` runs when it is given a library or a binary."""
+    if not package.platforms or target.platforms != None and not target.platforms.get("test"):
+        return []
+    return [":" + target.label + suffix for suffix, exists in [(".unittest", target.tested), (".doctest", target.doctest)] if exists]
+
 def package_attrs(package: struct, inputs: list[str]) -> dict[str, typing.Any]:
     return {
         "folder": package.folder,
@@ -48,7 +54,8 @@ def crate(
         rows: dict[str, struct],
         spec: list[str] = [],
         **attributes: typing.Any) -> None:
-    inputs = package.inputs + target.inputs
+    # A script may write beside the sources, where Buck2 sees the change only in the next build.
+    inputs = package.inputs + target.inputs + (package.script_inputs if target.kind != "script" else [])
     placement = {"compatible_with": only_on(rows)}
     if target.unstable and read_root_config("buckal", "nightly") != "true":
         placement = {"target_compatible_with": ["buckal//platforms:never"]}

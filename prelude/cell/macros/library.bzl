@@ -1,6 +1,6 @@
 """Declares a package's library or macro: a target for each slot, and an alias for each role."""
 
-load("@buckal//macros:crate.bzl", "column", "crate", "row")
+load("@buckal//macros:crate.bzl", "column", "crate", "row", "tests_of")
 load("@buckal//macros:roles.bzl", "HOST_ROLES", "alias_by_platform", "in_role", "in_slot", "slot_of")
 load("@buckal//rules:rust.bzl", "rust_library")
 load("@prelude//rust:proc_macro_alias.bzl", "rust_proc_macro_alias")
@@ -40,6 +40,7 @@ def _library(name: str, package: struct, rows: dict[str, struct]) -> None:
         # For the link of a hand-written target.
         exported_linker_flags = column(rows, lambda row: ["@$(location {}[link-args])".format(row.script)] if row.script else []),
         preferred_linkage = "static",
+        tests = tests_of(package, package.library) if name == package.library.label else [],
         visibility = package.library.visibility,
     )
 

@@ -1,6 +1,6 @@
 """Declares what a member links: binaries, examples, tests, benchmarks and C libraries."""
 
-load("@buckal//macros:crate.bzl", "changed", "column", "crate", "row")
+load("@buckal//macros:crate.bzl", "changed", "column", "crate", "row", "tests_of")
 load("@buckal//macros:roles.bzl", "host_role", "in_role", "slot_of")
 load("@buckal//macros:workspace.bzl", "profile_settings")
 load("@buckal//platforms:triples.bzl", "by_platform")
@@ -89,6 +89,7 @@ def _linked(package: struct, target: struct, name: str, rows: dict[str, struct],
         rows,
         spec = [] if crate_type == "bin" else [line("crate-type", crate_type)] + (["macro"] if crate_type == "proc-macro" else []),
         file_name = by_platform({triple: _file_name(target.name, crate_type, triple) for triple in rows}),
+        tests = tests_of(package, target) if name == target.label else [],
         visibility = target.visibility,
     )
 

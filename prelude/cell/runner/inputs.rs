@@ -24,13 +24,30 @@ pub fn check_compiled(unit: &Unit, folder: &Path, dep_info: &str) -> Result<()> 
             (!is_declared).then(|| path.to_owned())
         };
         // Through a link, a file has two paths, and either may be the declared one.
-        if missing(&files::normalize(&written)).is_some() {
+        if missing(&files::normalize(&written)).is_some() && !is_written_by_script(unit, &written) {
             if let Some(path) = written.canonicalize().ok().and_then(|real| missing(&real)) {
                 return Err(undeclared(unit, "reads", &path));
             }
         }
     }
     Ok(())
+}
+
+/// Buck2 listed the package before its script ran. The next build has this file among the inputs.
+fn is_written_by_script(unit: &Unit, file: &Path) -> bool {
+    let date = |path: &Path| {
+        path.metadata()
+            .and_then(|metadata| metadata.modified())
+            .ok()
+    };
+    let (Some(out_dir), Some(directives)) = (unit.spec.get("out-dir"), unit.spec.get("directives"))
+    else {
+        return false;
+    };
+    // The runner makes the folders above OUT_DIR first, and writes the directives last.
+    let start = Path::new(out_dir).parent().and_then(date);
+    let dates = start.zip(date(file)).zip(date(Path::new(directives)));
+    dates.is_some_and(|((start, written), end)| start <= written && written <= end)
 }
 
 /// The declared files whose change must run the script again, one on each line.

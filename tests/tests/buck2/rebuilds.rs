@@ -123,3 +123,29 @@ pub fn a_file_that_buck2_does_not_watch_is_refused() {
         assert_eq!(run(&sandbox, "//app:app").0, word);
     }
 }
+
+pub fn a_script_may_write_beside_its_sources() {
+    let script = r#"fn main() { println!("cargo::rerun-if-changed=../word"); std::fs::copy("../word", "src/copied").unwrap(); }"#;
+    let sandbox = Sandbox::new(&[
+        (
+            "Cargo.toml",
+            "[workspace]\nmembers = [\"app\"]\nresolver = \"2\"",
+        ),
+        ("app/Cargo.toml", &manifest("app", "")),
+        ("app/build.rs", script),
+        (
+            "app/src/main.rs",
+            "fn main() { print!(\"{}\", include_str!(\"copied\")); }\n#[test] fn is_found() {}",
+        ),
+        ("word", ""),
+    ]);
+    sandbox.buckal(&["migrate", "--init"]).succeeds();
+    for word in ["one", "two", "three", "four"] {
+        sandbox.write("word", word);
+        assert_eq!(run(&sandbox, "//app:app").0, word);
+    }
+    sandbox
+        .buck2(&["test", "//app:app"])
+        .succeeds()
+        .says(&["is_found ... ok"]);
+}

@@ -1,14 +1,9 @@
 //! Runs BUCK files in Buck2's own interpreter, against rules that only record their attributes.
 
-#![allow(
-    unexpected_cfgs,
-    reason = "`starlark_module` names a system that stable Rust lacks"
-)]
-
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex};
 
 use buckal_tests::Sandbox;
 use serde_json::Value;
@@ -49,9 +44,11 @@ static GLOBALS: LazyLock<Globals> = LazyLock::new(|| {
     GlobalsBuilder::extended_by(&extensions).with(hooks).build()
 });
 
+type Modules = Mutex<HashMap<String, FrozenModule>>;
+
 pub struct Project<'a> {
     sandbox: &'a Sandbox,
-    modules: RefCell<HashMap<String, FrozenModule>>,
+    modules: Modules,
     packages: HashMap<(String, String), Rc<BTreeMap<String, Value>>>,
 }
 
@@ -60,7 +57,7 @@ impl<'a> Project<'a> {
         ASKED.with_borrow_mut(|asked| asked.insert("profile", profile.to_owned()));
         Project {
             sandbox,
-            modules: RefCell::default(),
+            modules: Modules::default(),
             packages: HashMap::new(),
         }
     }
@@ -112,22 +109,29 @@ impl FileLoader for Project<'_> {
         let is_rule = label.starts_with("@prelude")
             || label.starts_with("@buckal//rules") && !label.ends_with(":spec.bzl");
         let label = if is_rule { "recording" } else { label };
-        if !self.modules.borrow().contains_key(label) {
-            let text = match label {
-                "recording" => include_str!("recording.bzl").to_owned(),
-                _ => format!(
-                    "{BUILT_IN}\n{}",
-                    self.sandbox.read(
-                        &label
-                            .replace("@buckal//", "buckal/")
-                            .replace("//", "./")
-                            .replace(':', "/")
-                    )
-                ),
-            };
-            let module = self.evaluate(label, text);
-            self.modules.borrow_mut().insert(label.to_owned(), module);
+        // The cell is the same in every test, and slow to evaluate.
+        static CELL: LazyLock<Modules> = LazyLock::new(Modules::default);
+        let modules = if label.starts_with("//") {
+            &self.modules
+        } else {
+            &*CELL
+        };
+        if let Some(module) = modules.lock().unwrap().get(label) {
+            return Ok(module.clone());
         }
-        Ok(self.modules.borrow()[label].clone())
+        let path = label
+            .replace("@buckal//", "buckal/")
+            .replace("//", "./")
+            .replace(':', "/");
+        let text = match label {
+            "recording" => include_str!("recording.bzl").to_owned(),
+            _ => format!("{BUILT_IN}\n{}", self.sandbox.read(&path)),
+        };
+        let module = self.evaluate(label, text);
+        modules
+            .lock()
+            .unwrap()
+            .insert(label.to_owned(), module.clone());
+        Ok(module)
     }
 }

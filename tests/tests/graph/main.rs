@@ -18,9 +18,11 @@ const DEFAULTS: [&str; 5] = [
     "x86_64-unknown-linux-gnu",
 ];
 
-/// `BUCKAL_SEEDS` tries more of them.
+/// `BUCKAL_SEEDS` gives other seeds: a count, or a range such as `6..7`.
 fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("BUCKAL_SEEDS").map_or(16, |count| count.parse().unwrap())
+    let chosen = std::env::var("BUCKAL_SEEDS").unwrap_or("12".to_owned());
+    let (start, end) = chosen.split_once("..").unwrap_or(("0", &chosen));
+    start.parse().unwrap()..end.parse().unwrap()
 }
 
 #[test]

@@ -1,10 +1,16 @@
-//! Reports the tables of `buckal.toml` that have no effect.
+//! Warnings: the tables of `buckal.toml` that have no effect, and the folders that Buck2 cannot read.
 
 use super::{Lowering, package};
 use crate::settings::names_package;
 use crate::text;
 
 impl Lowering<'_> {
+    pub(super) fn unlistable(&self) -> impl Iterator<Item = String> {
+        self.workspace.tree.unlistable.iter().map(|folder| {
+            format!("Buck2 cannot read `{folder}`, because a name in it is not UTF-8; rename that file, or add the folder to `project.ignore` in .buckconfig")
+        })
+    }
+
     pub(super) fn idle_overrides(&self, built: &[usize]) -> Vec<String> {
         let packages = &self.workspace.metadata.packages;
         let suggest = |nearest: Option<&str>| {
