@@ -40,6 +40,8 @@ pub fn measure(name: &str, sandbox: &Sandbox, options: &Options, report: &mut Re
             "Cargo.toml",
             format!("{original}{}", if is_added { ADDED } else { "" }),
         );
+        // As `cargo add` leaves it. Updating the lockfile may use the network.
+        sandbox.cargo(&["fetch"]).succeeds();
         seconds(&mut buckal(sandbox, &["migrate"]))
     };
     sandbox.buckal(&["migrate", "--init"]).succeeds();
