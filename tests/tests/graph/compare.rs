@@ -2,6 +2,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use buckal_tests::{Sandbox, host};
 
+use crate::evaluate::Project;
 use crate::{ours, theirs};
 
 /// Compilations, which refer to each other by their place in `units`.
@@ -35,8 +36,9 @@ pub enum Host {
 
 /// Without a triple, Cargo builds for this machine and shares units between the sides.
 pub fn check(sandbox: &Sandbox, triple: Option<&str>, profile: &str, exactness: Host) {
+    let mut project = Project::new(sandbox, profile);
     for is_test in [false, true] {
-        let ours = ours::graph(sandbox, triple.unwrap_or(host()), profile, is_test);
+        let ours = ours::graph(&mut project, triple.unwrap_or(host()), is_test);
         let theirs = theirs::graph(sandbox, triple, profile, is_test);
         let context = format!("{triple:?}, {profile}, tests: {is_test}");
         assert_eq!(

@@ -47,7 +47,7 @@ static GLOBALS: LazyLock<Globals> = LazyLock::new(|| {
 type Modules = Mutex<HashMap<String, FrozenModule>>;
 
 pub struct Project<'a> {
-    sandbox: &'a Sandbox,
+    pub sandbox: &'a Sandbox,
     modules: Modules,
     packages: HashMap<(String, String), Rc<BTreeMap<String, Value>>>,
 }

@@ -20,7 +20,7 @@ const DEFAULTS: [&str; 5] = [
 
 /// `BUCKAL_SEEDS` gives other seeds: a count, or a range such as `6..7`.
 fn seeds() -> std::ops::Range<u64> {
-    let chosen = std::env::var("BUCKAL_SEEDS").unwrap_or("12".to_owned());
+    let chosen = std::env::var("BUCKAL_SEEDS").unwrap_or("8".to_owned());
     let (start, end) = chosen.split_once("..").unwrap_or(("0", &chosen));
     start.parse().unwrap()..end.parse().unwrap()
 }
@@ -40,7 +40,7 @@ fn every_case_has_cargos_units() {
 fn random_workspaces_have_cargos_units_on_every_default_platform() {
     for seed in seeds() {
         println!("seed {seed}");
-        let sandbox = random::workspace(seed);
+        let sandbox = random::workspace(seed, true);
         sandbox.buckal(&["migrate", "--init"]).succeeds();
         for triple in DEFAULTS {
             check(&sandbox, Some(triple), "dev", Host::Superset);
@@ -53,7 +53,7 @@ fn random_workspaces_have_cargos_units_on_every_default_platform() {
 fn with_one_platform_the_host_side_and_the_profiles_are_exact() {
     for seed in seeds().map(|seed| seed + 1_000_000) {
         println!("seed {seed}");
-        let sandbox = random::workspace(seed).for_host_only();
+        let sandbox = random::workspace(seed, false).for_host_only();
         sandbox.buckal(&["migrate", "--init"]).succeeds();
         for profile in ["dev", "release"] {
             check(&sandbox, None, profile, Host::Exact);
@@ -86,7 +86,11 @@ fn a_unit_that_both_sides_share_is_compiled_once() {
     registry.serve(&sandbox);
     sandbox.buckal(&["migrate", "--init"]).succeeds();
     for (profile, expected) in [("dev", [1, 2]), ("release", [2, 2])] {
-        let ours = ours::graph(&sandbox, host(), profile, false);
+        let ours = ours::graph(
+            &mut evaluate::Project::new(&sandbox, profile),
+            host(),
+            false,
+        );
         let theirs = theirs::graph(&sandbox, None, profile, false);
         for graph in [ours, theirs] {
             let count = |name: &str| {

@@ -2,25 +2,25 @@
 
 use std::collections::HashMap;
 
-use buckal_tests::{Sandbox, host};
+use buckal_tests::host;
 use serde_json::Value;
 
 use crate::compare::{Graph, Unit};
 use crate::evaluate::Project;
 
-struct Builder<'a> {
-    project: Project<'a>,
+struct Builder<'a, 'b> {
+    project: &'b mut Project<'a>,
     graph: Graph,
     done: HashMap<(String, String), usize>,
 }
 
-pub fn graph(sandbox: &Sandbox, triple: &str, profile: &str, is_test: bool) -> Graph {
+pub fn graph(project: &mut Project<'_>, triple: &str, is_test: bool) -> Graph {
+    let files = project.sandbox.files();
     let mut builder = Builder {
-        project: Project::new(sandbox, profile),
+        project,
         graph: Graph::default(),
         done: HashMap::new(),
     };
-    let files = sandbox.files();
     let is_member = |(_, text): &(&String, &Vec<u8>)| {
         String::from_utf8_lossy(text).contains("origin = \"member\"")
     };
@@ -70,7 +70,7 @@ fn absolute(label: &Value, from: &str) -> String {
     }
 }
 
-impl Builder<'_> {
+impl Builder<'_, '_> {
     /// The name of a target that `cargo build` or `cargo test` asks for.
     fn root_name(
         &mut self,
