@@ -1,6 +1,6 @@
 //! Cargo's config files. Only the project's reach generated files; a person's own never do.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use anyhow::Result;
 use bincode::Encode;
@@ -34,6 +34,15 @@ pub(crate) type TargetConfig = BTreeMap<String, Vec<String>>;
 pub(crate) struct Variables {
     pub(crate) default: BTreeMap<String, String>,
     pub(crate) forced: BTreeMap<String, String>,
+}
+
+impl Variables {
+    /// The values that a build in the project at `root` sees.
+    pub(super) fn resolved(&self, root: &Utf8Path) -> HashMap<String, String> {
+        let all = self.default.iter().chain(&self.forced);
+        all.map(|(name, value)| (name.clone(), value.replace(ROOT, root.as_str())))
+            .collect()
+    }
 }
 
 impl CargoConfig {
@@ -276,7 +285,8 @@ fn read_file(
 fn anchor_paths(table: &mut Table, base: &str) {
     let anchor = |path: &mut String| {
         if Utf8Path::new(path).is_relative() {
-            *path = format!("{ROOT}/{}", paths::join(base, path));
+            // An empty value gives the folder with a slash at its end, as under Cargo.
+            *path = format!("{}/{path}", paths::join(ROOT, base));
         }
     };
     for (_, entry) in table

@@ -125,6 +125,7 @@ pub(crate) fn workspace(
     let sources = Sources {
         tree: &tree,
         scans: &scans,
+        variables: &config.variables().resolved(&project.root),
         observer,
     };
     let reader = Locals {

@@ -34,6 +34,8 @@ pub(super) struct Sources<'a> {
     pub(super) tree: &'a Tree,
     pub(super) scans: &'a HashMap<Utf8PathBuf, Scan>,
     pub(super) observer: &'a Observer,
+    /// Those of `[env]`, with absolute paths.
+    pub(super) variables: &'a HashMap<String, String>,
 }
 
 pub(super) fn scan_all(tree: &Tree, observer: &Observer, scans: &mut HashMap<Utf8PathBuf, Scan>) {
@@ -52,6 +54,8 @@ pub(super) fn scan_all(tree: &Tree, observer: &Observer, scans: &mut HashMap<Utf
 struct Place<'a> {
     folder: &'a Utf8Path,
     readme: Option<&'a str>,
+    /// A guess at a path counts only inside this folder.
+    top: &'a Utf8Path,
 }
 
 impl Sources<'_> {
@@ -67,6 +71,7 @@ impl Sources<'_> {
         let place = Place {
             folder,
             readme: package.readme.as_deref(),
+            top,
         };
         let mut reads = Reads::default();
         for target in &package.targets {
@@ -179,18 +184,24 @@ impl Sources<'_> {
                 .map(|readme| place.folder.join(readme))
                 .into_iter()
                 .collect(),
-            Reference::Include(text) | Reference::Hint(text) => {
-                let mut candidates =
-                    vec![beside.join(text), place.folder.join(after_variable(text))];
-                let is_include = matches!(reference, Reference::Include(_));
-                if is_include && candidates.iter().all(|path| self.existing(path).is_none()) {
-                    // A macro's argument supplies part of the name.
-                    for path in &mut candidates {
-                        path.pop();
-                    }
-                    candidates.retain(|path| path.file_name().is_some() && text.contains("../"));
-                }
-                candidates
+            Reference::Include(text) => {
+                let Some(text) = self.expand(text, place) else {
+                    return Vec::new();
+                };
+                let path = beside.join(&text);
+                // A macro's argument may supply the rest of the name.
+                let is_partial = text.contains("../") && self.existing(&path).is_none();
+                let folder = path
+                    .parent()
+                    .filter(|folder| is_partial && folder.file_name().is_some());
+                vec![folder.map_or(path.clone(), Utf8Path::to_owned)]
+            }
+            Reference::Hint(text) => {
+                let guesses = [beside, place.folder].map(|base| base.join(after_variable(text)));
+                guesses
+                    .into_iter()
+                    .filter(|path| paths::normalize(path).starts_with(place.top))
+                    .collect()
             }
         };
         let found = candidates.iter().filter_map(|path| self.existing(path));
@@ -199,6 +210,21 @@ impl Sources<'_> {
                 !file.starts_with(&input.path) && !place.folder.starts_with(&input.path)
             })
             .collect()
+    }
+
+    /// Nothing, if the path starts with a variable that only the build will know.
+    fn expand(&self, text: &str, place: &Place<'_>) -> Option<String> {
+        let Some((name, rest)) = text
+            .strip_prefix("${")
+            .and_then(|text| text.split_once('}'))
+        else {
+            return Some(text.to_owned());
+        };
+        let value = match name {
+            "CARGO_MANIFEST_DIR" => place.folder.as_str(),
+            _ => self.variables.get(name)?,
+        };
+        Some(format!("{value}{rest}"))
     }
 
     /// A script that climbs with `parent()` may join its strings to any folder up to `top`.

@@ -18,7 +18,7 @@ pub(crate) enum Reference {
     Module { inline: Vec<String>, name: String },
     /// `#[path = "…"]`.
     ModulePath { inline: Vec<String>, path: String },
-    /// The argument of `include!` or its kin, or the part of it that is written out.
+    /// The argument of `include!` or its kin, as far as it is written out. `env!` gives `${NAME}`.
     Include(String),
     /// A string with `..`, given to any other macro or attribute.
     Hint(String),
@@ -73,13 +73,18 @@ pub(crate) fn source(text: &str) -> Scan {
             ([.., Word(name), Punct(b'!')], Open) => groups.push(Group::Macro(name)),
             (_, Open) => groups.push(Group::Other),
             (_, Close) => {
-                if groups.pop().is_some_and(is_include) && !included.is_empty() {
-                    scan.references
-                        .push(Reference::Include(std::mem::take(&mut included)));
-                }
+                let ends_include = groups.pop().is_some_and(is_include);
+                let path = ends_include.then(|| std::mem::take(&mut included));
+                scan.references
+                    .extend(path.filter(|path| !path.is_empty()).map(Reference::Include));
             }
             (_, Text(literal)) if literal.raw == "CARGO_PKG_README" => {
                 scan.references.push(Reference::Readme)
+            }
+            ([.., Word("env"), Punct(b'!'), Open], Text(name))
+                if groups.iter().copied().any(is_include) =>
+            {
+                included += &format!("${{{}}}", name.raw)
             }
             (_, Text(_)) if groups.last() == Some(&Group::Macro("env")) => {}
             ([.., Word("path"), Punct(b'=')], Text(literal))
@@ -93,13 +98,10 @@ pub(crate) fn source(text: &str) -> Scan {
             (_, Text(literal)) if groups.iter().copied().any(is_include) => {
                 included += &literal.value()
             }
-            (_, Text(literal)) if climbs(literal.raw) => {
-                if groups
-                    .iter()
-                    .any(|group| matches!(group, Group::Attribute | Group::Macro(_)))
-                {
-                    scan.references.push(Reference::Hint(literal.value()));
-                }
+            (_, Text(literal))
+                if climbs(literal.raw) && groups.iter().copied().any(is_expanded) =>
+            {
+                scan.references.push(Reference::Hint(literal.value()));
             }
             _ => {}
         }
@@ -113,6 +115,10 @@ fn is_include(group: Group<'_>) -> bool {
         group,
         Group::Macro("include" | "include_str" | "include_bytes")
     )
+}
+
+fn is_expanded(group: Group<'_>) -> bool {
+    matches!(group, Group::Attribute | Group::Macro(_))
 }
 
 fn climbs(text: &str) -> bool {
@@ -169,7 +175,7 @@ mod tests {
                 inline,
                 name: "inner".to_owned(),
             },
-            Reference::Include("/../a.txt".to_owned()),
+            Reference::Include("${CARGO_MANIFEST_DIR}/../a.txt".to_owned()),
             Reference::Hint("../web".to_owned()),
         ];
         assert_eq!(

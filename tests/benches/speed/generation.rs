@@ -45,7 +45,9 @@ pub fn measure(name: &str, sandbox: &Sandbox, options: &Options, report: &mut Re
         seconds(&mut buckal(sandbox, &["migrate"]))
     };
     sandbox.buckal(&["migrate", "--init"]).succeeds();
-    (toggle(), toggle());
+    // The first two download the crate.
+    toggle();
+    toggle();
     let count = sandbox
         .read("buckal.snap")
         .lines()

@@ -102,8 +102,8 @@ pub fn a_file_that_buck2_does_not_watch_is_refused() {
             "[workspace]\nmembers = [\"app\"]\nresolver = \"2\"",
         ),
         (
-            ".cargo/config.toml",
-            "[env]\nFILE = { value = \"far/word\", relative = true }",
+            "app/build.rs",
+            r#"fn main() { println!("cargo::rustc-env=FILE=../../{}/word", "FAR".to_lowercase()); }"#,
         ),
         ("app/Cargo.toml", &manifest("app", "")),
         (

@@ -179,3 +179,26 @@ fn every_example_migrates_and_verifies() {
         sandbox.buckal(&["verify"]).succeeds();
     }
 }
+
+#[test]
+fn only_what_is_read_becomes_an_input() {
+    let source = r#"
+        const A: &str = include_str!(concat!(env!("TOP"), "NOTES"));
+        const B: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/bin"));
+        fn test() { assert!(is_refused("../../../../beside")); }
+    "#;
+    let (sandbox, _registry) = workspace("ws");
+    sandbox.write("crates/model/src/lib.rs", source);
+    sandbox.write(
+        ".cargo/config.toml",
+        "[env]\nTOP = { value = \"\", relative = true }",
+    );
+    sandbox.write("NOTES", "");
+    sandbox.write("../beside", "");
+    sandbox.buckal(&["migrate", "--init"]).succeeds();
+    let rules = sandbox.read("crates/model/BUCK");
+    assert!(
+        rules.contains("inputs = [\"//:files/NOTES\"]") && !rules.contains("outside_digest"),
+        "{rules}"
+    );
+}
