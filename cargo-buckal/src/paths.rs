@@ -23,11 +23,23 @@ pub(crate) fn normalize(path: &Utf8Path) -> Utf8PathBuf {
 
 /// The way from the folder `from` to `to`, with `/` on every system. It is empty if they are one.
 pub(crate) fn relative(from: &Utf8Path, to: &Utf8Path) -> String {
+    if let Some(rest) = inside(from, to).filter(|_| cfg!(unix) && from != "") {
+        return rest.to_owned();
+    }
     let pairs = from.components().zip(to.components());
     let shared = pairs.take_while(|(left, right)| left == right).count();
     let ups = from.components().skip(shared).map(|_| "..");
     let downs = to.components().skip(shared).map(|part| part.as_str());
     ups.chain(downs).collect::<Vec<_>>().join("/")
+}
+
+/// What follows `folder` in `path`, where both are normal. As text, this is many times quicker.
+pub(crate) fn inside<'a>(folder: &Utf8Path, path: &'a Utf8Path) -> Option<&'a str> {
+    let rest = path
+        .as_str()
+        .strip_prefix(folder.as_str().trim_end_matches(std::path::is_separator))?;
+    rest.strip_prefix(std::path::is_separator)
+        .or(rest.is_empty().then_some(rest))
 }
 
 /// Joins two relative paths, either of which may be empty.

@@ -82,9 +82,10 @@ pub(crate) fn workspace(
 
     let all_features = settings.package.values().any(|table| table.adds_features());
     let (mut tree, mut scans) = (Tree::default(), HashMap::new());
+    // Before Cargo looks, so that a file which it misses is news to the stamp too.
+    tree.walk(root, project, observer);
     let (metadata, platforms) = std::thread::scope(|scope| {
         let beside = scope.spawn(|| {
-            tree.walk(root, project, observer);
             references::scan_all(&tree, observer, &mut scans);
             Platforms::probe(triples, &config, root)
         });
@@ -118,6 +119,7 @@ pub(crate) fn workspace(
         .iter()
         .filter_map(|origin| local::folder_of(origin, project))
         .collect();
+    tree.is_after_cargo = true;
     for folder in &folders {
         tree.walk(folder, project, observer);
     }

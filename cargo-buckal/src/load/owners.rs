@@ -7,6 +7,7 @@ use camino::Utf8Path;
 
 use super::local::Local;
 use super::tree::Tree;
+use crate::paths;
 use crate::plan::block;
 use crate::project::Project;
 use crate::stamp::Observer;
@@ -39,7 +40,7 @@ impl BuckFiles {
                 .chain(&reads.by_any)
                 .chain(&reads.by_script)
             {
-                if !input.path.starts_with(&project.workspace)
+                if paths::inside(&project.workspace, &input.path).is_none()
                     && project.in_cell(&input.path).is_some()
                 {
                     above.extend(input.path.ancestors().skip(1));

@@ -1,6 +1,6 @@
 //! Follows what a local package's sources refer to, from the root of each target.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
@@ -12,10 +12,23 @@ use crate::paths;
 use crate::stamp::Observer;
 
 /// A file or folder that exists, by its real path.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Input {
     pub(crate) path: Utf8PathBuf,
     pub(crate) is_folder: bool,
+}
+
+/// By text, since comparing paths is slow.
+impl Ord for Input {
+    fn cmp(&self, other: &Input) -> std::cmp::Ordering {
+        self.path.as_str().cmp(other.path.as_str())
+    }
+}
+
+impl PartialOrd for Input {
+    fn partial_cmp(&self, other: &Input) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
 }
 
 #[derive(Debug, Default)]
@@ -32,21 +45,21 @@ pub(crate) struct Reads {
 
 pub(super) struct Sources<'a> {
     pub(super) tree: &'a Tree,
-    pub(super) scans: &'a HashMap<Utf8PathBuf, Scan>,
+    pub(super) scans: &'a HashMap<String, Scan>,
     pub(super) observer: &'a Observer,
     /// Those of `[env]`, with absolute paths.
     pub(super) variables: &'a HashMap<String, String>,
 }
 
-pub(super) fn scan_all(tree: &Tree, observer: &Observer, scans: &mut HashMap<Utf8PathBuf, Scan>) {
-    let new: Vec<&Utf8PathBuf> = tree
+pub(super) fn scan_all(tree: &Tree, observer: &Observer, scans: &mut HashMap<String, Scan>) {
+    let new: Vec<&String> = tree
         .rust_files
         .iter()
         .filter(|path| !scans.contains_key(*path))
         .collect();
     scans.par_extend(
         new.into_par_iter()
-            .map(|path| (path.clone(), observer.scan(path))),
+            .map(|path| (path.clone(), observer.scan(Utf8Path::new(path)))),
     );
 }
 
@@ -95,11 +108,11 @@ impl Sources<'_> {
             }
             reads.by_target.push(found);
         }
-        let reached: BTreeSet<&Utf8Path> = reads
+        let reached: HashSet<&str> = reads
             .by_target
             .iter()
             .flatten()
-            .map(|input| input.path.as_path())
+            .map(|input| input.path.as_str())
             .collect();
         let areas = if is_member {
             &["src", "tests"][..]
@@ -110,11 +123,11 @@ impl Sources<'_> {
             let files = self
                 .tree
                 .rust_files_in(&area)
-                .filter(|path| !reached.contains(path.as_path()));
+                .filter(|path| !reached.contains(path.as_str()));
             for file in files.filter(|path| !nested.iter().any(|inner| path.starts_with(inner))) {
                 let found = self.closure(
                     vec![Input {
-                        path: file.clone(),
+                        path: file.to_owned(),
                         is_folder: false,
                     }],
                     &place,
@@ -268,9 +281,12 @@ impl Sources<'_> {
     fn existing(&self, path: &Utf8Path) -> Option<Input> {
         let is_plain = !path.as_str().contains("..") && path.extension() == Some("rs");
         if is_plain && self.tree.covers(path) {
-            let path = self.tree.rust_files.get(&paths::normalize(path))?;
+            let files = &self.tree.rust_files;
+            let path = files
+                .get(path.as_str())
+                .or_else(|| files.get(paths::normalize(path).as_str()))?;
             return Some(Input {
-                path: path.clone(),
+                path: path.into(),
                 is_folder: false,
             });
         }
@@ -291,7 +307,7 @@ impl Sources<'_> {
     }
 
     fn scan(&self, path: &Utf8Path) -> std::borrow::Cow<'_, Scan> {
-        match self.scans.get(path) {
+        match self.scans.get(path.as_str()) {
             Some(scan) => std::borrow::Cow::Borrowed(scan),
             None => std::borrow::Cow::Owned(self.observer.scan(path)),
         }

@@ -29,7 +29,8 @@ pub(crate) enum Reference {
 /// An unreadable file refers to nothing: rustc will say what is wrong with it.
 pub(crate) fn file(path: &Utf8Path) -> Scan {
     let bytes = text::read_bytes(path).ok().flatten().unwrap_or_default();
-    source(&String::from_utf8_lossy(&bytes))
+    // The strict check is far quicker than the lossy one.
+    std::str::from_utf8(&bytes).map_or_else(|_| source(&String::from_utf8_lossy(&bytes)), source)
 }
 
 /// What an open bracket belongs to.

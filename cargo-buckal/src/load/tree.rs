@@ -1,10 +1,11 @@
 //! Walks the user's folders, for what Cargo discovers and what Buck2 would stumble over.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::io;
 
 use camino::{Utf8Path, Utf8PathBuf};
 
+use crate::paths;
 use crate::plan::STAGING;
 use crate::project::{Project, THIRD_PARTY};
 use crate::stamp::Observer;
@@ -67,8 +68,11 @@ pub(crate) fn list(folder: &Utf8Path) -> io::Result<Listing> {
 
 #[derive(Debug, Default)]
 pub(crate) struct Tree {
+    /// From then on, a walk may find a target that Cargo has not seen.
+    pub(super) is_after_cargo: bool,
     pub(crate) roots: Vec<Utf8PathBuf>,
-    pub(crate) rust_files: BTreeSet<Utf8PathBuf>,
+    /// As text, which is quicker to look up.
+    pub(crate) rust_files: BTreeSet<String>,
     /// Manifests and READMEs.
     landmarks: BTreeSet<Utf8PathBuf>,
     pub(crate) buck_folders: BTreeSet<Utf8PathBuf>,
@@ -77,7 +81,7 @@ pub(crate) struct Tree {
     /// Links that Buck2 cannot follow, files that it cannot read, and folders of build output.
     pub(crate) unusable: BTreeSet<Utf8PathBuf>,
     /// Links and folders that the walk did not enter.
-    unseen: BTreeSet<Utf8PathBuf>,
+    unseen: HashSet<String>,
 }
 
 impl Tree {
@@ -86,16 +90,19 @@ impl Tree {
         if self.covers(root) {
             return;
         }
-        self.unseen.remove(root);
+        self.unseen.remove(root.as_str());
         self.roots.push(root.to_owned());
         let ignored = project.config.get("project", "ignore").unwrap_or_default();
         let ignored: Vec<&str> = ignored.split(',').map(str::trim).collect();
         let mut pending = vec![root.to_owned()];
         while let Some(folder) = pending.pop() {
             let listing = observer.list(&folder);
+            if self.is_after_cargo {
+                observer.expect_unchanged(&folder);
+            }
             if folder != root && listing.files.iter().any(|name| name == CACHE_TAG) {
                 self.unusable.insert(folder.clone());
-                self.unseen.insert(folder);
+                self.unseen.insert(folder.into());
                 continue;
             }
             self.unusable
@@ -113,12 +120,12 @@ impl Tree {
                 if !is_usable {
                     self.unusable.insert(link.clone());
                 }
-                self.unseen.insert(link);
+                self.unseen.insert(link.into());
             }
             for name in listing.files.iter().chain(&listing.links) {
                 match name.as_str() {
                     "BUCK" | "BUCK.v2" => self.buck_folders.insert(folder.clone()),
-                    _ if name.ends_with(".rs") => self.rust_files.insert(folder.join(name)),
+                    _ if name.ends_with(".rs") => self.rust_files.insert(folder.join(name).into()),
                     _ => self.landmarks.insert(folder.join(name)),
                 };
             }
@@ -131,7 +138,7 @@ impl Tree {
                     *pattern == relative || pattern.strip_prefix("**/") == Some(name)
                 });
                 if is_generated || is_ignored || project.other_cells.contains(&child) {
-                    self.unseen.insert(child);
+                    self.unseen.insert(child.into());
                 } else {
                     pending.push(child);
                 }
@@ -141,35 +148,48 @@ impl Tree {
 
     /// Whether the walk would have seen a Rust file at `path`.
     pub(crate) fn covers(&self, path: &Utf8Path) -> bool {
-        let Some(root) = self
+        let below = self
             .roots
             .iter()
-            .filter(|root| path.starts_with(root))
-            .max()
-        else {
+            .filter_map(|root| paths::inside(root, path));
+        let Some(below) = below.min_by_key(|below| below.len()) else {
             return false;
         };
-        let mut below = path.ancestors().take_while(|folder| folder != root);
         let is_passed_over = |name: &str| name == "target" || NEVER_ENTERED.contains(&name);
-        !below.any(|folder| {
-            self.unseen.contains(folder) || folder.file_name().is_some_and(is_passed_over)
+        let root_length = path.as_str().len() - below.len();
+        let mut between = path
+            .ancestors()
+            .take_while(|folder| folder.as_str().len() > root_length);
+        !between.any(|folder| {
+            self.unseen.contains(folder.as_str()) || folder.file_name().is_some_and(is_passed_over)
         })
     }
 
-    pub(crate) fn rust_files_in<'a>(
-        &'a self,
-        folder: &'a Utf8Path,
-    ) -> impl Iterator<Item = &'a Utf8PathBuf> {
-        self.rust_files
-            .range(folder.to_owned()..)
-            .take_while(move |path| path.starts_with(folder))
+    pub(crate) fn rust_files_in(&self, folder: &Utf8Path) -> impl Iterator<Item = &Utf8Path> {
+        let prefix = format!("{folder}{}", std::path::MAIN_SEPARATOR);
+        let files = self.rust_files.range(prefix.clone()..);
+        files
+            .take_while(move |path| path.starts_with(&prefix))
+            .map(Utf8Path::new)
     }
 
-    /// What Cargo discovers packages and targets by.
-    pub(crate) fn discoverable(&self) -> impl Iterator<Item = &Utf8PathBuf> {
+    /// Whether a later walk, which may ignore more, found the same packages and targets.
+    pub(crate) fn agrees_with(&self, later: &Tree) -> bool {
+        let is_seen = |path: &&Utf8Path| {
+            later.covers(path)
+                || later.unusable.contains(*path)
+                || later.rust_files.contains(path.as_str())
+        };
+        self.discoverable()
+            .filter(is_seen)
+            .eq(later.discoverable().filter(is_seen))
+    }
+
+    fn discoverable(&self) -> impl Iterator<Item = &Utf8Path> {
+        let others = self.landmarks.iter().chain(&self.unusable);
         self.rust_files
             .iter()
-            .chain(&self.landmarks)
-            .chain(&self.unusable)
+            .map(Utf8Path::new)
+            .chain(others.map(Utf8PathBuf::as_path))
     }
 }

@@ -20,6 +20,7 @@ pub(super) struct Exports<'a> {
     project: &'a Project,
     /// The folders that have a BUCK file, or will.
     owners: BTreeSet<String>,
+    workspace: String,
     pub(super) by_folder: BTreeMap<String, BTreeSet<Export>>,
 }
 
@@ -35,6 +36,7 @@ impl<'a> Exports<'a> {
         Exports {
             project,
             owners,
+            workspace: project.workspace_folder(),
             by_folder: BTreeMap::new(),
         }
     }
@@ -82,7 +84,7 @@ impl<'a> Exports<'a> {
         let owner = self.owner(path);
         let inside = path[owner.len()..].trim_start_matches('/');
         // Workspaces that share a project may want the same file.
-        let prefix = match self.project.workspace_folder().as_str() {
+        let prefix = match self.workspace.as_str() {
             "" => "files".to_owned(),
             folder => format!("files@{}", places::name_safe(folder)),
         };
@@ -106,12 +108,10 @@ impl<'a> Exports<'a> {
 
     /// Where nothing owns a path yet, the workspace's folder will, or else the cell's.
     fn owner(&self, path: &str) -> String {
-        let workspace = self.project.workspace_folder();
-        let mut folders = camino::Utf8Path::new(path)
-            .ancestors()
-            .map(|folder| folder.as_str());
+        let above = path.rmatch_indices('/').map(|(end, _)| &path[..end]);
+        let mut folders = std::iter::once(path).chain(above);
         folders
-            .find(|folder| self.owners.contains(*folder) || *folder == workspace)
+            .find(|folder| self.owners.contains(*folder) || *folder == self.workspace)
             .unwrap_or_default()
             .to_owned()
     }

@@ -11,7 +11,7 @@ use crate::project::Project;
 use crate::stamp::Observer;
 
 /// Every folder where a dependency's BUCK file could be, and those above, the deepest first.
-pub(crate) fn dependency_folders(project: &Project, observer: &Observer) -> Vec<Utf8PathBuf> {
+fn dependency_folders(project: &Project, observer: &Observer) -> Vec<Utf8PathBuf> {
     let children = |folder: &Utf8Path| -> Vec<Utf8PathBuf> {
         let is_real = folder
             .symlink_metadata()

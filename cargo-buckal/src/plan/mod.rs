@@ -15,7 +15,6 @@ use rayon::prelude::*;
 
 pub(crate) use apply::{clear_staging, replace_file};
 pub(crate) use copies::sources_in;
-pub(crate) use leftovers::dependency_folders;
 
 use crate::error::refusal;
 use crate::load::Workspace;
@@ -24,7 +23,7 @@ use crate::lower::{Copied, Lowered};
 use crate::project::Project;
 use crate::render::{self, Text};
 use crate::snapshot::{self, Changes, Snapshot};
-use crate::stamp::{Observer, Stamp};
+use crate::stamp::{IntactTrees, Observer};
 use crate::{paths, text};
 use block::Marker;
 
@@ -121,7 +120,7 @@ impl Plan {
         workspace: &Workspace,
         lowered: &Lowered,
         wishes: &Wishes,
-        stamp: &Stamp,
+        intact: &IntactTrees,
         observer: &Observer,
     ) -> Result<Plan> {
         let snapshot_path = project.workspace.join(snapshot::FILE_NAME);
@@ -176,7 +175,7 @@ impl Plan {
 
         let planned = folders.par_iter().map(|folder| {
             let mut edits = start(Cause::Package);
-            let compared = edits.folder(folder, wishes.merge, stamp)?;
+            let compared = edits.folder(folder, wishes.merge, intact)?;
             Ok((edits.edits, compared))
         });
         let mut copies = Vec::new();
@@ -301,7 +300,7 @@ impl Edits<'_> {
         &mut self,
         folder: &Folder<'_>,
         merge: bool,
-        stamp: &Stamp,
+        intact: &IntactTrees,
     ) -> Result<Option<(Utf8PathBuf, String)>> {
         let path = folder.path.join("BUCK");
         let cause = |path: &Utf8Path| {
@@ -330,7 +329,7 @@ impl Edits<'_> {
                 .unwrap_or_default(),
         );
         if folder.copied.is_some_and(|copied| {
-            stamp.vouches_for(
+            intact.vouches_for(
                 &folder.path,
                 &format!("{} {list}", copied.identity),
                 self.observer,

@@ -94,11 +94,12 @@ impl Project {
 
     /// A path relative to the workspace's cell, if it is in that cell.
     pub(crate) fn in_cell(&self, path: &Utf8Path) -> Option<String> {
+        let holds = |folder: &Utf8Path, path: &Utf8Path| paths::inside(folder, path).is_some();
         let elsewhere = self
             .other_cells
             .iter()
-            .any(|cell| path.starts_with(cell) && cell.starts_with(&self.cell));
-        (path.starts_with(&self.cell) && !elsewhere).then(|| paths::relative(&self.cell, path))
+            .any(|cell| holds(cell, path) && holds(&self.cell, cell));
+        (holds(&self.cell, path) && !elsewhere).then(|| paths::relative(&self.cell, path))
     }
 
     /// The workspace's folder, as labels spell it.

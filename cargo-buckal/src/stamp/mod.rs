@@ -107,22 +107,17 @@ impl Stamp {
         Ok(())
     }
 
-    /// Whether a vendored folder is still the copy of `origin` that it was. If so, `observer` learns it.
-    pub(crate) fn vouches_for(&self, folder: &Utf8Path, origin: &str, observer: &Observer) -> bool {
-        let key = (folder.as_str(), Aspect::Tree);
-        let Ok(index) = self
+    /// The vendored folders that nothing has touched.
+    pub(crate) fn intact_trees(self) -> IntactTrees {
+        let trees = self
             .facts
-            .binary_search_by(|fact| (fact.path.as_str(), fact.aspect).cmp(&key))
-        else {
-            return false;
-        };
-        let mut fact = self.facts[index].clone();
-        let holds = fact.origin == fact::of_content(Some(origin.as_bytes()))
-            && !matches!(fact.check(), Verdict::Broken);
-        if holds {
-            observer.record(fact);
+            .into_par_iter()
+            .filter(|fact| fact.aspect == Aspect::Tree);
+        let intact =
+            trees.filter_map(|mut fact| (!matches!(fact.check(), Verdict::Broken)).then_some(fact));
+        IntactTrees {
+            facts: intact.collect(),
         }
-        holds
     }
 
     /// For a folder, the most that holds of anything in it.
@@ -157,6 +152,31 @@ impl Stamp {
         fs_err::create_dir_all(path.parent()?).ok()?;
         // The digest tells a whole stamp from one that was cut off.
         fs_err::write(path, [blake3::hash(&body).as_bytes(), &body[..]].concat()).ok()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct IntactTrees {
+    /// Sorted by path.
+    facts: Vec<Fact>,
+}
+
+impl IntactTrees {
+    /// Whether a vendored folder is still the copy of `origin` that it was. If so, `observer` learns it.
+    pub(crate) fn vouches_for(&self, folder: &Utf8Path, origin: &str, observer: &Observer) -> bool {
+        let key = (folder.as_str(), Aspect::Tree);
+        let Ok(index) = self
+            .facts
+            .binary_search_by(|fact| (fact.path.as_str(), fact.aspect).cmp(&key))
+        else {
+            return false;
+        };
+        let fact = self.facts[index].clone();
+        let holds = fact.origin == fact::of_content(Some(origin.as_bytes()));
+        if holds {
+            observer.record(fact);
+        }
+        holds
     }
 }
 

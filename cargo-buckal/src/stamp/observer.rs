@@ -139,8 +139,8 @@ impl Observer {
         }
     }
 
-    /// Notes that this run gave a file new content, or removed it.
-    pub(crate) fn wrote(&self, path: &Utf8Path, content: Option<&[u8]>) {
+    /// Notes that this run gave a file new content, or removed it. Says whether it only replaced it.
+    pub(crate) fn wrote(&self, path: &Utf8Path, content: Option<&[u8]>) -> bool {
         let digest = fact::of_content(content);
         let fact = Fact {
             stat: None,
@@ -148,13 +148,16 @@ impl Observer {
         };
         let mut facts = self.facts();
         facts.remove(&(fact.path.clone(), Aspect::Kind));
-        facts.insert((fact.path.clone(), Aspect::Content), fact);
+        let earlier = facts.insert((fact.path.clone(), Aspect::Content), fact);
+        content.is_some() && earlier.is_some_and(|earlier| earlier.digest != fact::of_content(None))
     }
 
-    /// Drops what is known of every folder's entries, for them to be listed anew.
-    pub(crate) fn forget_listings(&self) {
-        self.facts()
-            .retain(|_, fact| fact.aspect != Aspect::Listing);
+    /// Lists a folder anew, after this run has changed it or removed it.
+    pub(crate) fn list_again(&self, folder: &Utf8Path) {
+        self.facts().remove(&(folder.to_string(), Aspect::Listing));
+        if folder.is_dir() {
+            self.list(folder);
+        }
     }
 
     /// No stamp will be kept of this run.

@@ -1,15 +1,17 @@
 //! Runs the pipeline: load, resolve, lower, diff, render, apply. Every command that syncs does it here.
 
+mod stamping;
+
+use std::time::Instant;
+
 use anyhow::Result;
-use camino::Utf8PathBuf;
-use rayon::prelude::*;
+use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::catalog::Catalog;
 use crate::load::metadata::{CargoFlags, StaleLockfile};
-use crate::load::tree::Tree;
 use crate::load::{self, Workspace};
 use crate::lower::{self, Lowered};
-use crate::plan::{self, Action, Plan, Wishes};
+use crate::plan::{self, Plan, Wishes};
 use crate::project::{self, Init, Lock, Project};
 use crate::settings::{self, Settings};
 use crate::snapshot::{self, Snapshot};
@@ -106,8 +108,20 @@ impl Session {
         let (_, workspace) = locate_with(request, &observer)?;
         let settings = Settings::load(&workspace)?;
         let searched = project::search_project_root(&workspace, &observer)?;
-        let found =
-            searched.map(|root| project::ask_buck2(&settings.buck2(), &workspace).unwrap_or(root));
+        // Starting Buck2 takes long, and once it has agreed with the search, it will again.
+        let is_new = !workspace
+            .join(project::THIRD_PARTY)
+            .join("workspace.bzl")
+            .exists();
+        let ask = || project::ask_buck2(&settings.buck2(), &workspace);
+        let is_plain = |root: &Utf8Path| !is_new && root.join(".buckroot").exists();
+        let found = searched.map(|root| {
+            if is_plain(&root) {
+                root
+            } else {
+                ask().unwrap_or(root)
+            }
+        });
         let root = project::choose_root(&workspace, &request.init, found)?;
         let lock = Lock::acquire(&root)?;
         let project = Project::read(root, &workspace, &request.init, &observer)?;
@@ -171,13 +185,33 @@ impl Session {
             settings = Settings::parse(&path, text.clone())?;
         }
 
-        let workspace = load::workspace(&project, &manifest, &settings, flags, &observer)?;
+        let started = Instant::now();
+        let (workspace, intact) = std::thread::scope(|scope| {
+            let intact = scope.spawn(|| {
+                Some(
+                    Stamp::load(&root)
+                        .filter(|_| !request.no_cache)?
+                        .intact_trees(),
+                )
+            });
+            let workspace = load::workspace(&project, &manifest, &settings, flags, &observer);
+            (workspace, intact.join().ok().flatten().unwrap_or_default())
+        });
+        let workspace = workspace?;
+        let loaded = started.elapsed();
         let lowered = lower::lower(&project, &workspace, &settings)?;
-        let stamp = Stamp::load(&root)
-            .filter(|_| !request.no_cache)
-            .unwrap_or_default();
+        let resolved = started.elapsed();
         progress.show("Comparing", format!("{} packages", lowered.packages.len()));
-        let plan = Plan::new(&project, &workspace, &lowered, &wishes, &stamp, &observer)?;
+        let plan = Plan::new(&project, &workspace, &lowered, &wishes, &intact, &observer)?;
+        if shell::options().verbose > 1 {
+            let (resolving, comparing) = (resolved - loaded, started.elapsed() - resolved);
+            shell::status(
+                "Timing",
+                format!(
+                    "loading {loaded:.0?}, resolving {resolving:.0?}, comparing {comparing:.0?}"
+                ),
+            );
+        }
         let warnings = [settings.retired_keys(), lowered.warnings.clone()].concat();
         Ok(Pending {
             project,
@@ -232,73 +266,20 @@ impl Pending {
     }
 
     fn stamp(self, catalog: Catalog) {
-        let Pending {
-            project,
-            workspace,
-            plan,
-            observer,
-            warnings,
-            ..
-        } = self;
-        let mut is_config_new = false;
-        for edit in &plan.edits {
-            is_config_new |= edit.path == project.root.join(".buckconfig");
-            match &edit.action {
-                Action::Write(content) => observer.wrote(&edit.path, Some(content.as_bytes())),
-                Action::Delete
-                    if edit.path.ends_with("BUCK")
-                        || edit
-                            .path
-                            .file_name()
-                            .is_some_and(|name| name.starts_with('.')) =>
-                {
-                    observer.wrote(&edit.path, None)
-                }
-                Action::Delete | Action::Copy(_) | Action::Prune => {}
-            }
+        if stamping::observe_outcome(
+            &self.project,
+            &self.workspace.tree,
+            &self.plan,
+            &self.observer,
+        ) {
+            Stamp::save(
+                &self.project.workspace,
+                &self.observer,
+                self.warnings.clone(),
+                catalog,
+            );
         }
-        for name in TRANSIENT {
-            observer.kind(&project.workspace.join(name));
-        }
-        plan.copies.par_iter().for_each(|(folder, identity)| {
-            let list = observer
-                .read_bytes(&folder.join(plan::FILE_LIST))
-                .ok()
-                .flatten()
-                .unwrap_or_default();
-            observer.vouch_for_tree(folder, &format!("{identity} {}", blake3::hash(&list)));
-        });
-
-        // Our own files have changed the listings. Anything else that is new must not go unseen.
-        let Ok(project) = (if is_config_new {
-            Project::read(
-                project.root.clone(),
-                &project.workspace,
-                &Init::No,
-                &observer,
-            )
-        } else {
-            Ok(project)
-        }) else {
-            return;
-        };
-        observer.forget_listings();
-        let mut tree = Tree::default();
-        workspace
-            .tree
-            .roots
-            .iter()
-            .for_each(|root| tree.walk(root, &project, &observer));
-        plan::dependency_folders(&project, &observer);
-        let is_seen = |path: &&Utf8PathBuf| {
-            tree.covers(path) || tree.unusable.contains(*path) || tree.rust_files.contains(*path)
-        };
-        if tree
-            .discoverable()
-            .filter(is_seen)
-            .eq(workspace.tree.discoverable().filter(is_seen))
-        {
-            Stamp::save(&project.workspace, &observer, warnings, catalog);
-        }
+        // Freeing a large graph takes a while, and nothing waits for it.
+        let _ = std::thread::Builder::new().spawn(move || drop(self));
     }
 }
