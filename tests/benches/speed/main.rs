@@ -63,7 +63,7 @@ struct Figure {
 impl Report {
     fn add(&mut self, subject: &str, step: &'static str, value: f64, target: f64) {
         let verdict = if value <= target { "" } else { "  MISSED" };
-        println!("{subject:<24}{step:<34}{value:>8.3}  (target {target}){verdict}");
+        println!("{subject:<28}{step:<34}{value:>8.3}  (target {target}){verdict}");
         self.figures.push(Figure {
             subject: subject.to_owned(),
             step,
