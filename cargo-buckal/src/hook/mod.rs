@@ -18,17 +18,23 @@ use index::Index;
 
 /// Whether every migrated workspace of the repository is in sync as it is staged.
 pub(crate) fn is_staged_in_sync(cargo: CargoFlags) -> Result<bool> {
-    let index = Index::read()?;
+    let request = |folder: &Utf8Path| Request {
+        manifest_path: Some(folder.join("Cargo.toml")),
+        cargo,
+        ..Request::default()
+    };
+    // Most repositories are one workspace, whose stamp can be checked while Git reads its index.
+    let (index, mut top_stamp) = std::thread::scope(|scope| {
+        let stamp = scope.spawn(|| sync::fresh_stamp(&request(&index::top().ok()?)).ok()?);
+        (Index::read(), stamp.join().ok().flatten())
+    });
+    let index = index?;
     let mut checkout: Option<Mirror> = None;
     let mut is_in_sync = true;
     for workspace in &index.workspaces {
-        let request = |folder: &Utf8Path| Request {
-            manifest_path: Some(folder.join("Cargo.toml")),
-            cargo,
-            ..Request::default()
-        };
         // A fault in the working tree says nothing about what is staged.
-        let stamp = working_tree_stamp(&request(workspace));
+        let early = top_stamp.take_if(|_| *workspace == index.top);
+        let stamp = early.or_else(|| working_tree_stamp(&request(workspace)));
         let unstaged = stamp.as_ref().map(|stamp| unstaged(&index, stamp));
         if unstaged.as_ref().is_some_and(Vec::is_empty) {
             continue;
