@@ -67,10 +67,9 @@ pub(crate) fn sources_in(
 }
 
 impl Edits<'_> {
-    /// Makes the copied files in `folder` be those of `copied`, or none. Says whether they already were.
-    pub(super) fn copies(&mut self, folder: &Utf8Path, copied: Option<&Copied>) -> Result<bool> {
+    /// Makes the copied files in `folder` be those of `copied`, or none.
+    pub(super) fn copies(&mut self, folder: &Utf8Path, copied: Option<&Copied>) -> Result<()> {
         let old = self.listed(folder)?;
-        let before = self.edits.len();
         let mut wanted: Vec<(String, Utf8PathBuf)> = Vec::new();
         if let Some(copied) = copied {
             let files = match &copied.only {
@@ -95,8 +94,7 @@ impl Edits<'_> {
                 edits.push(path, Action::Copy(from));
             }
             Ok(())
-        })?;
-        Ok(self.edits.len() == before)
+        })
     }
 
     /// The names in a folder's list. One that would lead out of the folder is not ours.
