@@ -5,3 +5,7 @@ pub const CELL: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/cell.rs"))
 
 /// The rules of the `toolchains` cell, for a project that has none.
 pub const TOOLCHAINS: &str = include_str!("../toolchains.bzl");
+
+#[doc(hidden)]
+#[path = "../cell/runner/facts/mod.rs"]
+pub mod facts;

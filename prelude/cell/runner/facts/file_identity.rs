@@ -1,0 +1,96 @@
+//! What tells one state of a file from another: its content, or more cheaply its stamp.
+
+use std::fs::{File, Metadata};
+use std::io::{self, Write};
+use std::path::Path;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+/// Gives a hasher all that a reader of the path could tell apart: a file's bytes and whether it
+/// may be run, or where a link points that leads to no file.
+pub fn write_content(path: &Path, hasher: &mut impl Write) -> io::Result<()> {
+    let Some(metadata) = path.metadata().ok().filter(Metadata::is_file) else {
+        let target = path.read_link().unwrap_or_default();
+        return hasher.write_all(target.to_string_lossy().as_bytes());
+    };
+    io::copy(&mut File::open(path)?, hasher)?;
+    hasher.write_all(&[0, is_executable(&metadata).into()])
+}
+
+pub fn is_executable(metadata: &Metadata) -> bool {
+    cfg!(not(unix)) || Stamp::from(metadata).mode & 0o100 != 0
+}
+
+/// When the file, or the link that leads to it, last changed in any way.
+pub fn last_change(path: &Path) -> Option<SystemTime> {
+    let both = [path.symlink_metadata(), path.metadata()];
+    both.iter().flatten().map(changed).max()
+}
+
+/// Unlike the modification time, no tool can set this, so an edit that was backdated counts.
+pub fn changed(metadata: &Metadata) -> SystemTime {
+    let since = Stamp::from(metadata).changed.try_into();
+    UNIX_EPOCH + Duration::from_nanos(since.unwrap_or_default())
+}
+
+/// What the filesystem says about a file without it being read. Times are [`nanoseconds`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Stamp {
+    pub size: u64,
+    pub modified: i64,
+    /// Moves on every write, even if the writer puts the old `modified` back.
+    pub changed: i64,
+    pub inode: u64,
+    pub mode: u32,
+}
+
+/// The coarsest clock of any filesystem in use. Two writes within it may get one time.
+pub const RESOLUTION: i64 = 2_000_000_000;
+
+impl Stamp {
+    /// A missing file has the default.
+    pub fn of(path: impl AsRef<Path>) -> Stamp {
+        let metadata = path.as_ref().metadata();
+        metadata.map(|it| Stamp::from(&it)).unwrap_or_default()
+    }
+
+    pub fn latest(&self) -> i64 {
+        self.modified.max(self.changed)
+    }
+
+    /// Whether the file may have been written after `time`.
+    pub fn is_after(&self, time: i64) -> bool {
+        let has_whole_seconds = self.changed % 1_000_000_000 == 0;
+        self.changed > time - if has_whole_seconds { RESOLUTION } else { 0 }
+    }
+}
+
+impl From<&Metadata> for Stamp {
+    fn from(metadata: &Metadata) -> Stamp {
+        let modified = metadata.modified().map_or(i64::MAX, nanoseconds);
+        #[cfg(unix)]
+        let (changed, inode, mode) = {
+            use std::os::unix::fs::MetadataExt;
+            let whole = metadata.ctime().saturating_mul(1_000_000_000);
+            let changed = whole.saturating_add(metadata.ctime_nsec());
+            (changed, metadata.ino(), metadata.mode())
+        };
+        #[cfg(not(unix))]
+        let (changed, inode, mode) = {
+            let changed = modified.max(metadata.created().map_or(0, nanoseconds));
+            (changed, 0, 1 + u32::from(metadata.is_dir()))
+        };
+        Stamp {
+            size: metadata.len(),
+            modified,
+            changed,
+            inode,
+            mode,
+        }
+    }
+}
+
+/// Since 1970.
+pub fn nanoseconds(time: SystemTime) -> i64 {
+    let since = time.duration_since(UNIX_EPOCH).unwrap_or_default();
+    i64::try_from(since.as_nanos()).unwrap_or(i64::MAX)
+}
