@@ -7,7 +7,7 @@ use tempfile::TempDir;
 
 const MANIFEST: &str = "[package]\nname = \"pkg\"\nversion = \"1.0.0\"\nlinks = \"the-lib\"\n[features]\ndefault = [\"a-b\"]\na-b = []\n[workspace]\n";
 
-const UNIT: &str = "root pkg\nworkspace pkg\nprobe probe\npackage pkg@1.0.0\norigin member\nlinks the-lib\n\
+const UNIT: &str = "root pkg\nworkspace pkg\nprobe probe\npackage pkg@1.0.0\norigin member\nkind run\nname build\nlinks the-lib\n\
     feature a-b\nfeature default\nprofile-root debug\nprofile opt-level=0\nprofile debuginfo=2\nprofile debug-assertions=on\n\
     executable script\nout-dir buck-out/out\noutput buck-out/directives\nlink-args buck-out/link-args\n\
     inputs inputs\nused-inputs buck-out/used\n";
@@ -156,6 +156,14 @@ fn only_watched_files_run_it_again_and_an_undeclared_one_is_refused() {
         .run_script()
         .unwrap_err()
         .contains("watches `schema`, which Buck2 does not"));
+}
+
+#[test]
+fn a_description_that_lacks_a_key_is_refused() {
+    let project = Project::with_script("");
+    project.write("unit", &project.read("unit").replace("origin member\n", ""));
+    let said = project.run_script().unwrap_err();
+    assert!(said.contains("`unit` has no `origin`"), "{said}");
 }
 
 #[test]

@@ -41,7 +41,7 @@ def script(package: struct) -> None:
             chosen[triple] = ":" + programs[key][0]
 
         rows = {triple: row(package, roles[0], triple, index) for triple, roles in slot.items()}
-        spec = package.spec + (_COMMIT if package.is_local else [])
+        spec = package.spec + [line("kind", "run"), line("name", package.script.name)] + (_COMMIT if package.is_local else [])
         cargo_build_script(
             name = in_slot(package.name, index) + ".script",
             deps = column(rows, lambda row: row.deps.values()),

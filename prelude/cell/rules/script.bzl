@@ -41,7 +41,7 @@ def _run(ctx: AnalysisContext, prefix: str, spec: list[typing.Any], inputs: list
     )
 
 def _run_reviewed(ctx: AnalysisContext, spec: list[typing.Any], inputs: list[typing.Any]) -> _Run:
-    """The first run may come from another machine. `runner/sharing/conditions.rs` has the rules."""
+    """The first run may come from another machine. `runner/sharing/scripts.rs` has the rules."""
     first = _run(ctx, "first/", spec, inputs)
     verdict = ctx.actions.declare_output("verdict", has_content_based_path = False)
     ctx.actions.run(

@@ -4,9 +4,10 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use crate::error::{self, Result};
+use crate::rustc_flags::{command, common_flags, link_args};
 use crate::stock_args::{self, StockArgs};
-use crate::unit::{self, Native, Unit};
-use crate::{diagnostics, directives, doctest, files, inputs, sharing};
+use crate::unit::{Native, Unit};
+use crate::{diagnostics, doctest, files, inputs, sharing};
 
 pub fn run(arguments: &[&str]) -> Result<u8> {
     let stock = StockArgs::parse(arguments)?;
@@ -20,7 +21,7 @@ pub fn run(arguments: &[&str]) -> Result<u8> {
     }
     sharing::check_worker(&unit)?;
     let native = unit.native()?;
-    let (mut folder, mut source) = unit.source();
+    let (mut folder, mut source) = unit.source()?;
     let mut flags = unit_flags(&unit, &stock, &native);
     if native.foreign && !stock.linking.is_empty() {
         // The stock arguments for the linker are relative to the project.
@@ -63,59 +64,6 @@ pub fn run(arguments: &[&str]) -> Result<u8> {
     Ok(reported)
 }
 
-/// The compiler, with the variables that `env!` and macros see.
-pub fn command(unit: &Unit, native: &Native, program: PathBuf) -> Command {
-    let mut command = unit.command(program);
-    command.env("CARGO_CRATE_NAME", unit.spec.text("name").replace('-', "_"));
-    if unit.is("bin") || unit.is("example") && !unit.spec.has("crate-type") {
-        command.env("CARGO_BIN_NAME", unit.spec.text("name"));
-    }
-    if unit.is("test") || unit.is("bench") {
-        command.env("CARGO_TARGET_TMPDIR", unit.lasting_folder("tmp"));
-    }
-    if unit.spec.text("origin") == "member" {
-        command.env("CARGO_PRIMARY_PACKAGE", "1");
-    }
-    unit.add_programs(&mut command);
-    command.envs(native.own.pairs("env"));
-    unit::add_library_path(&mut command, native, &[]);
-    command
-}
-
-/// The flags that rustc and rustdoc share.
-pub fn common_flags(unit: &Unit, native: &Native) -> Vec<String> {
-    let mut flags = Vec::new();
-    if unit.spec.text("triple") != unit.toolchain.host() {
-        flags.push(format!("--target={}", unit.spec.text("triple")));
-    }
-    if unit.spec.has("macro") {
-        flags.push("--extern=proc_macro".to_owned());
-    }
-    if !unit.is_local() {
-        flags.push("--cap-lints=allow".to_owned());
-    }
-    let checks_cfgs = unit.is_local() && unit.toolchain.minor_version() >= 80;
-    let lints = unit.spec.all("lint").map(str::to_owned);
-    flags.extend(lints.filter(|flag| checks_cfgs || !flag.starts_with("--check-cfg")));
-    if checks_cfgs {
-        flags.extend(
-            native
-                .own
-                .all("check-cfg")
-                .map(|cfg| format!("--check-cfg={cfg}")),
-        );
-    }
-    flags.extend(linker(unit).map(|linker| format!("-Clinker={linker}")));
-    flags.extend(native.own.all("cfg").map(|cfg| format!("--cfg={cfg}")));
-    flags.extend(native.search.iter().map(|folder| format!("-L{folder}")));
-    flags
-}
-
-pub fn linker(unit: &Unit) -> Option<String> {
-    let linker = unit.spec.get("linker")?;
-    Some(linker.replace(directives::ROOT, &files::text(files::root())))
-}
-
 fn unit_flags(unit: &Unit, stock: &StockArgs, native: &Native) -> Vec<String> {
     let crate_type = unit.spec.get("crate-type").unwrap_or(&stock.crate_type);
     let mut flags = stock.flags.clone();
@@ -151,7 +99,7 @@ fn unit_flags(unit: &Unit, stock: &StockArgs, native: &Native) -> Vec<String> {
     // The last match wins. What is left of a path is the same in every checkout.
     flags.push(format!("--remap-path-prefix={}=", files::root().display()));
     if !unit.is_local() {
-        let name = unit.spec.text("package").replace('@', "-");
+        let name = unit.package.replace('@', "-");
         flags.push(format!(
             "--remap-path-prefix={}={name}",
             unit.root().display()
@@ -161,7 +109,8 @@ fn unit_flags(unit: &Unit, stock: &StockArgs, native: &Native) -> Vec<String> {
         flags.extend(
             native
                 .own
-                .all("link-lib")
+                .libraries
+                .iter()
                 .map(|library| format!("-l{library}")),
         );
     }
@@ -181,7 +130,7 @@ fn profile_flags(unit: &Unit, crate_type: &str) -> Vec<String> {
         match name {
             "incremental" | "lto" => {}
             // These formats are stable on some targets only, and Cargo then leaves them out.
-            "split-debuginfo" if unit.spec.text("triple").contains("-windows") => {}
+            "split-debuginfo" if unit.triple.contains("-windows") => {}
             _ => flags.push(format!("-C{name}={value}")),
         }
     }
@@ -196,21 +145,6 @@ fn profile_flags(unit: &Unit, crate_type: &str) -> Vec<String> {
         flags.push("-Cprefer-dynamic".to_owned());
     }
     flags
-}
-
-pub fn link_args(unit: &Unit, native: &Native, crate_type: &str) -> Vec<String> {
-    let is_cdylib = crate_type == "cdylib";
-    let applies = |scope: &str| match scope.strip_prefix("bin/") {
-        Some(name) => unit.is("bin") && name == unit.spec.text("name"),
-        None if scope == "cdylib" => is_cdylib,
-        None => scope == "all" || unit.is(scope) && !unit.spec.has("crate-type"),
-    };
-    let own = native.own.pairs("link-arg").filter(|pair| applies(pair.0));
-    let inherited = native.inherited_cdylib_args.iter().filter(|_| is_cdylib);
-    let arguments = own.map(|pair| pair.1).chain(inherited.map(String::as_str));
-    arguments
-        .map(|argument| format!("-Clink-arg={argument}"))
-        .collect()
 }
 
 /// Windows limits a command to 32 KiB. Macros may read rustc's arguments, so a file is the fallback.

@@ -9,7 +9,7 @@ use crate::error::{self, Result};
 use crate::spec::Spec;
 use crate::stock_args::StockArgs;
 use crate::unit::{self, Unit};
-use crate::{compile, files};
+use crate::{files, rustc_flags};
 
 const INDEX: &str = "index";
 
@@ -58,8 +58,8 @@ pub fn run(unit: &str, crates: &str, test_arguments: &[&str]) -> Result<u8> {
     let native = unit.native()?;
     let crates = files::absolute(crates);
     let index = Spec::read(crates.join(INDEX))?;
-    let (folder, source) = unit.source();
-    let mut command = compile::command(&unit, &native, unit.toolchain.tool("rustdoc"));
+    let (folder, source) = unit.source()?;
+    let mut command = rustc_flags::command(&unit, &native, unit.toolchain.tool("rustdoc"));
     let crate_type = if unit.spec.has("macro") {
         "proc-macro"
     } else {
@@ -82,13 +82,13 @@ pub fn run(unit: &str, crates: &str, test_arguments: &[&str]) -> Result<u8> {
     }
     command
         .arg(format!("-Ldependency={}", crates.display()))
-        .args(compile::common_flags(&unit, &native))
-        .args(compile::link_args(&unit, &native, "bin"))
+        .args(rustc_flags::common_flags(&unit, &native))
+        .args(rustc_flags::link_args(&unit, &native, "bin"))
         .args(unit.spec.all("rustdocflag"));
     for argument in test_arguments {
         command.arg(format!("--test-args={argument}"));
     }
-    let standard = unit.toolchain.library_folder(unit.spec.text("triple"))?;
+    let standard = unit.toolchain.library_folder(unit.triple.as_str())?;
     unit::add_library_path(&mut command, &native, &[standard]);
     error::status(&mut command)
 }

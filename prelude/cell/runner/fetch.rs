@@ -4,6 +4,7 @@ use std::path::Path;
 use std::process::Command;
 
 use crate::error::{self, Result};
+use crate::facts::git;
 use crate::files;
 
 /// Buck2 has downloaded the archive and checked its digest.
@@ -24,24 +25,12 @@ pub fn unpack(archive: &str, folder: &str) -> Result<u8> {
 pub fn checkout(url: &str, commit: &str, folder: &str) -> Result<u8> {
     files::create_folder(folder)?;
     let git = |arguments: &[&str]| {
-        let mut command = Command::new("git");
-        // A hook that started Buck2 would otherwise point these commands at the user's repository.
-        for name in [
-            "GIT_DIR",
-            "GIT_INDEX_FILE",
-            "GIT_WORK_TREE",
-            "GIT_COMMON_DIR",
-        ] {
-            command.env_remove(name);
-        }
+        let mut command = git::at(folder);
         command.args(["-c", "core.autocrlf=false"]);
         if url.starts_with("file:") {
             command.args(["-c", "protocol.file.allow=always"]);
         }
-        command
-            .args(arguments)
-            .current_dir(folder)
-            .env("GIT_TERMINAL_PROMPT", "0");
+        command.args(arguments).env("GIT_TERMINAL_PROMPT", "0");
         error::stdout(&mut command)
     };
     git(&["init", "--quiet"])?;

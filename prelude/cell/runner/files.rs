@@ -15,6 +15,22 @@ pub fn absolute(path: impl AsRef<Path>) -> PathBuf {
     normalize(&root().join(path))
 }
 
+/// Stands for the project's path in stored text, which may be read in another checkout.
+const ROOT_MARK: &str = "${BUCKAL_PROJECT_ROOT}";
+
+pub fn with_root(stored: &str) -> String {
+    stored.replace(ROOT_MARK, &text(root()))
+}
+
+pub fn without_root(present: &str) -> String {
+    present.replace(&text(root()), ROOT_MARK)
+}
+
+/// Whether an absolute path is among Buck2's outputs.
+pub fn is_built(path: &Path) -> bool {
+    path.starts_with(root().join("buck-out"))
+}
+
 /// Resolves `.` and `..` without looking at the disk.
 pub fn normalize(path: &Path) -> PathBuf {
     let mut normal = PathBuf::new();
@@ -60,6 +76,19 @@ pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
         paths.collect::<io::Result<Vec<_>>>()
     });
     named("list", folder, entries)
+}
+
+/// The files at or below a path, in order. A link below it is listed and not followed.
+pub fn below(path: &Path) -> Vec<PathBuf> {
+    let Ok(mut children) = list(path) else {
+        return Vec::from_iter(path.exists().then(|| path.to_owned()));
+    };
+    children.sort();
+    let found = children.into_iter().flat_map(|it| match it.is_symlink() {
+        true => vec![it],
+        false => below(&it),
+    });
+    found.collect()
 }
 
 /// Makes `link` another name of `original`, or a copy where that is not possible.

@@ -7,17 +7,16 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
+use crate::facts::dep_info::DepInfo;
+use crate::facts::directives::Directives;
 use crate::files;
-use crate::spec::Spec;
 use crate::unit::Unit;
 
 /// Checks the files in rustc's dep-info.
 pub fn check_compiled(unit: &Unit, folder: &Path, dep_info: &str) -> Result<()> {
     let declared = declared(unit)?;
-    // After the rules, each file stands on a line of its own.
-    let files = dep_info.lines().filter(|line| !line.starts_with('#'));
-    for file in files.filter_map(|line| line.strip_suffix(':')) {
-        let written = folder.join(file.replace("\\ ", " "));
+    for file in DepInfo::parse(dep_info).sources {
+        let written = folder.join(file);
         let missing = |path: &Path| {
             let path = in_project(path)?;
             let is_declared = path.ancestors().any(|ancestor| declared.contains(ancestor));
@@ -51,13 +50,13 @@ fn is_written_by_script(unit: &Unit, file: &Path) -> bool {
 }
 
 /// The declared files whose change must run the script again, one on each line.
-pub fn watched_by_script(unit: &Unit, directives: &Spec) -> Result<String> {
+pub fn watched_by_script(unit: &Unit, directives: &Directives) -> Result<String> {
     let declared = declared(unit)?;
     let mut watched: BTreeSet<&Path> = BTreeSet::new();
-    if !directives.has("rerun-if-changed") && !directives.has("rerun-if-env-changed") {
+    if directives.watched_paths.is_empty() && directives.watched_variables.is_empty() {
         watched.extend(declared.iter().map(PathBuf::as_path));
     }
-    for written in directives.all("rerun-if-changed") {
+    for written in &directives.watched_paths {
         let absolute = files::normalize(&unit.root().join(written));
         let Some(path) = in_project(&absolute) else {
             continue;
@@ -81,7 +80,7 @@ pub fn watched_by_script(unit: &Unit, directives: &Spec) -> Result<String> {
 }
 
 fn declared(unit: &Unit) -> Result<BTreeSet<PathBuf>> {
-    let listing = files::read(unit.spec.text("inputs"))?;
+    let listing = files::read(unit.spec.text("inputs")?)?;
     Ok(listing
         .lines()
         .map(|line| files::normalize(Path::new(line)))
@@ -96,7 +95,7 @@ fn in_project(path: &Path) -> Option<&Path> {
 }
 
 fn undeclared(unit: &Unit, verb: &str, path: &Path) -> String {
-    let package = unit.spec.text("package");
+    let package = unit.package.as_str();
     format!(
         "`{package}` {verb} `{}`, which Buck2 does not watch for it\n\
          help: run `cargo buckal migrate`; if that changes nothing, add the path to `inputs` \

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{self, Result};
+use crate::files;
 use crate::unit::{self, Unit};
-use crate::{directives, files};
 
 pub fn run(unit: &str, program: &str, arguments: &[&str]) -> Result<u8> {
     // `buck2 run` starts in the user's folder, and gives absolute paths.
@@ -27,11 +27,7 @@ pub fn run(unit: &str, program: &str, arguments: &[&str]) -> Result<u8> {
     if is_test {
         program = lay_out(&unit, &program)?;
     }
-    let root = files::text(files::root());
-    let mut words = unit
-        .spec
-        .all("runner")
-        .map(|word| word.replace(directives::ROOT, &root));
+    let mut words = unit.spec.all("runner").map(files::with_root);
     let mut command = match words.next() {
         Some(runner) => {
             let mut command = unit.command(runner);
@@ -40,10 +36,10 @@ pub fn run(unit: &str, program: &str, arguments: &[&str]) -> Result<u8> {
         }
         None => unit.command(program),
     };
-    command.args(arguments).envs(native.own.pairs("env"));
+    command.args(arguments).envs(native.own.env.clone());
     command.current_dir(if is_test { unit.root() } else { start });
     unit.add_programs(&mut command);
-    let standard = unit.toolchain.library_folder(unit.spec.text("triple"))?;
+    let standard = unit.toolchain.library_folder(unit.triple.as_str())?;
     unit::add_library_path(&mut command, &native, &[standard]);
     error::status(&mut command)
 }

@@ -7,9 +7,10 @@
 
 mod compile;
 mod diagnostics;
-mod directives;
+mod digests;
 mod doctest;
 mod error;
+mod facts;
 mod fetch;
 mod files;
 mod homes;
@@ -18,7 +19,9 @@ mod json;
 mod launch;
 mod prelude_tools;
 mod probe;
+mod rustc_flags;
 mod script;
+mod script_output;
 mod sharing;
 mod spec;
 mod stock_args;

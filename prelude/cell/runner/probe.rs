@@ -6,25 +6,24 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::error::{self, Result};
-use crate::sharing::measure;
+use crate::facts::tools::{self, Survey};
 use crate::spec::Spec;
-use crate::{directives, files};
+use crate::{digests, files};
 
 pub fn run(request: &str, output: &str) -> Result<u8> {
     let request = Spec::read(request)?;
     let mut answer = Spec::default();
+    let workspace = files::absolute(request.get("workspace").unwrap_or("."));
     let rustc = |arguments: &[&str]| {
         let mut command = Command::new(env::var_os("RUSTC").unwrap_or_else(|| "rustc".into()));
         // rustup looks for `rust-toolchain.toml` from the working folder.
-        command
-            .args(arguments)
-            .current_dir(request.path("workspace"));
+        command.args(arguments).current_dir(&workspace);
         error::stdout(&mut command)
     };
     answer.add("rustc", rustc(&["-vV"])?);
 
     let mut arguments = vec!["--print=sysroot", "--print=cfg"];
-    arguments.extend(["--target", request.text("triple")]);
+    arguments.extend(["--target", request.text("triple")?]);
     arguments.extend(request.all("rustflag"));
     let printed = rustc(&arguments)?;
     let mut lines = printed.lines();
@@ -42,77 +41,72 @@ pub fn run(request: &str, output: &str) -> Result<u8> {
     }
     answer.add("cc", c_compiler());
     if request.has("shared") {
-        answer = identify(answer, &request);
+        answer = identify(answer, &request)?;
     }
     files::write(output, answer.to_string())?;
     Ok(0)
 }
 
 /// Adds what tells this machine from others that use the same cache.
-fn identify(answer: Spec, request: &Spec) -> Spec {
-    let mut toolchain = Toolchain::new(answer);
-    let rustc = measure::start(&toolchain.tool("rustc"));
+fn identify(answer: Spec, request: &Spec) -> Result<Spec> {
+    let mut toolchain = Toolchain::new(answer)?;
+    let rustc = digests::path(&toolchain.tool("rustc"));
     let answer = &mut toolchain.answer;
     answer.add("shared", rustc);
-    answer.add("linker", request.text("linker"));
-    answer.add("linking", linking(request.text("linker")));
+    if let Some(linker) = request.get("linker") {
+        answer.add("linker", linker);
+    }
+    answer.add("linking", linking(request.get("linker")));
     if request.all("rustflag").any(|it| it.contains("=native")) {
-        answer.add("processor", measure::processor());
+        answer.add("processor", digests::of(tools::processor()));
     }
     // Nothing looks into what a hand-written target makes, so it serves this daemon alone.
     if !request.has("workspace") {
-        answer.add("daemon", measure::variable("BUCK2_DAEMON_UUID"));
+        answer.add("daemon", digests::variable("BUCK2_DAEMON_UUID"));
     }
-    toolchain.answer
+    Ok(toolchain.answer)
 }
 
-/// The tools, the C library and the variables that shape a linked program.
-fn linking(linker: &str) -> String {
-    const VARIABLES: [&str; 4] = [
-        "LD_RUN_PATH",
-        "LIBRARY_PATH",
-        "MACOSX_DEPLOYMENT_TARGET",
-        "SDKROOT",
-    ];
-    let chosen = env::var("CC").unwrap_or_default();
-    let linker = linker.replace(directives::ROOT, &files::text(files::root()));
-    let programs = ["cc", &chosen, "ld", "ldd", &linker].map(measure::program);
-    let mut state = programs.join("\n") + "\n" + &measure::variables_like(&VARIABLES);
-    if cfg!(target_os = "macos") {
-        state +=
-            &error::stdout(Command::new("xcrun").arg("--show-sdk-version")).unwrap_or_default();
-    }
-    state
+fn linking(linker: Option<&str>) -> String {
+    let linker = linker.map(files::with_root);
+    let linkers = Vec::from_iter(linker.as_deref());
+    let mut survey = Survey::of_linking(&tools::inherited_variables(), &linkers);
+    survey.add_program("`CC`", &tools::c_compiler().get_program().to_string_lossy());
+    digests::survey(survey)
 }
 
 /// What the C compiler says it is. A machine without one can still build some targets.
 fn c_compiler() -> String {
-    let setting = env::var("CC").unwrap_or_default();
-    let mut words = setting.split_whitespace();
-    let mut command = Command::new(words.next().unwrap_or("cc"));
-    let printed = error::stdout(command.args(words).arg("--version")).unwrap_or_default();
+    let printed = tools::printed(tools::c_compiler().arg("--version")).unwrap_or_default();
     printed.lines().next().unwrap_or_default().to_owned()
 }
 
 pub struct Toolchain {
     answer: Spec,
+    /// What `rustc -vV` printed.
+    version: String,
     /// Calling the tools here saves starting rustup for each.
     bin: Option<PathBuf>,
 }
 
 impl Toolchain {
     pub fn read(path: &str) -> Result<Toolchain> {
-        Spec::read(path).map(Toolchain::new)
+        Spec::read(path).and_then(Toolchain::new)
     }
 
-    fn new(answer: Spec) -> Toolchain {
+    fn new(answer: Spec) -> Result<Toolchain> {
         let user = || env::var_os("HOME").or_else(|| env::var_os("USERPROFILE"));
         let home = env::var_os("RUSTUP_HOME").map(PathBuf::from);
         let home = home.or_else(|| user().map(|user| Path::new(&user).join(".rustup")));
         let bin = home.zip(answer.get("rustup"));
         let bin = bin.map(|(home, name)| home.join("toolchains").join(name).join("bin"));
         let bin = bin.filter(|bin| bin.is_dir());
-        Toolchain { answer, bin }
+        let version = answer.text("rustc")?.to_owned();
+        Ok(Toolchain {
+            answer,
+            version,
+            bin,
+        })
     }
 
     /// Whether results go to a cache.
@@ -142,15 +136,12 @@ impl Toolchain {
     }
 
     pub fn host(&self) -> &str {
-        self.detail("host: ")
-    }
-
-    pub fn release(&self) -> &str {
-        self.detail("release: ")
+        tools::rustc_field(&self.version, "host").unwrap_or_default()
     }
 
     pub fn minor_version(&self) -> u32 {
-        let minor = self.release().split('.').nth(1);
+        let minor =
+            tools::rustc_field(&self.version, "release").and_then(|it| it.split('.').nth(1));
         minor.and_then(|minor| minor.parse().ok()).unwrap_or(0)
     }
 
@@ -168,30 +159,23 @@ impl Toolchain {
     /// Buck2 cannot see a compiler being replaced, and would mix its work with the old one's.
     pub fn check_rustc(&self) -> Result<()> {
         let now = error::stdout(Command::new(self.tool("rustc")).arg("-vV"))?;
-        unchanged("rustc", self.answer.text("rustc"), &now)?;
+        unchanged("rustc", &self.version, &now)?;
         match self.answer.get("shared") {
-            Some(file) => unchanged("rustc's file", file, &measure::start(&self.tool("rustc"))),
+            Some(file) => unchanged("rustc's file", file, &digests::path(&self.tool("rustc"))),
             None => Ok(()),
         }
     }
 
     pub fn check_c_compiler(&self) -> Result<()> {
-        unchanged("the C compiler", self.answer.text("cc"), &c_compiler())
+        unchanged("the C compiler", self.answer.text("cc")?, &c_compiler())
     }
 
     /// Only a shared probe has the answer to compare with.
     pub fn check_linker(&self) -> Result<()> {
-        match self.answer.text("linking") == linking(self.answer.text("linker")) {
+        match self.answer.text("linking")? == linking(self.answer.get("linker")) {
             true => Ok(()),
             false => Err("the C compiler, the linker or the C library is another".to_owned()),
         }
-    }
-
-    fn detail(&self, prefix: &str) -> &str {
-        let mut lines = self.answer.text("rustc").lines();
-        lines
-            .find_map(|line| line.strip_prefix(prefix))
-            .unwrap_or_default()
     }
 }
 

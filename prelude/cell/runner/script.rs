@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::process::{Command, Stdio};
 
 use crate::error::{self, Result};
+use crate::facts::directives::{search_folder, Directives, Library};
 use crate::spec::Spec;
 use crate::unit::{self, Unit};
-use crate::{directives, files, inputs, sharing};
+use crate::{files, inputs, script_output, sharing};
 
 pub fn run(unit: &str) -> Result<u8> {
     let unit = Unit::read(unit)?;
@@ -14,38 +15,36 @@ pub fn run(unit: &str) -> Result<u8> {
         return Ok(0);
     }
     sharing::check_worker(&unit)?;
-    files::create_folder(unit.spec.path("out-dir"))?;
-    let mut found = match unit.spec.get("executable") {
+    files::create_folder(unit.spec.path("out-dir")?)?;
+    let printed = match unit.spec.get("executable") {
         Some(_) => execute(&unit)?,
         // Cargo's config can stand in for the script of a `links` package.
-        None => {
-            let lines: Vec<&str> = unit.spec.all("directive").collect();
-            let root = files::text(files::root());
-            directives::parse(lines.join("\n").as_bytes())?.replace(directives::ROOT, &root)
-        }
+        None => files::with_root(&Vec::from_iter(unit.spec.all("directive")).join("\n")).into(),
     };
-    sharing::after_script(&unit, &command(&unit)?, &mut found)?;
+    let found =
+        Directives::parse(&printed).map_err(|error| format!("{}: {error}", unit.package))?;
+    let libraries = sharing::after_script(&unit, &command(&unit)?, &found)?;
     if let Some(used) = unit.spec.get("used-inputs") {
         files::write(used, inputs::watched_by_script(&unit, &found)?)?;
     }
-    files::write(unit.spec.text("link-args"), link_args(&unit, &found))?;
-    directives::write(unit.spec.text("output"), found)?;
+    files::write(unit.spec.text("link-args")?, link_args(&unit, &found))?;
+    script_output::write(unit.spec.text("output")?, &printed, &libraries)?;
     Ok(0)
 }
 
-fn execute(unit: &Unit) -> Result<Spec> {
+fn execute(unit: &Unit) -> Result<Vec<u8>> {
     unit.toolchain.check_rustc()?;
     unit.toolchain.check_c_compiler()?;
     let mut command = command(unit)?;
     let output = command.stdin(Stdio::null()).output();
     let output = output.map_err(|error| error::cannot_start(&command, error))?;
-    let package = unit.spec.text("package");
-    let found = directives::parse(&output.stdout);
-    let has_error = found.as_ref().is_ok_and(|found| found.has("error"));
+    let package = unit.package.as_str();
+    let found = Directives::parse(&output.stdout);
+    let has_error = found.as_ref().is_ok_and(|found| !found.errors.is_empty());
     let failed = has_error || !output.status.success();
     if let Some(found) = found.as_ref().ok().filter(|_| failed || unit.is_local()) {
-        for level in ["warning", "error"] {
-            for message in found.all(level) {
+        for (level, messages) in [("warning", &found.warnings), ("error", &found.errors)] {
+            for message in messages {
                 eprintln!("{level}: {package}: {message}");
             }
         }
@@ -58,27 +57,27 @@ fn execute(unit: &Unit) -> Result<Spec> {
             String::from_utf8_lossy(&output.stderr),
         ));
     }
-    found.map_err(|error| format!("{package}: {error}"))
+    Ok(output.stdout)
 }
 
 fn command(unit: &Unit) -> Result<Command> {
     let spec = &unit.spec;
-    let mut command = unit.command(spec.path("executable"));
+    let mut command = unit.command(files::absolute(spec.get("executable").unwrap_or(".")));
     let jobs = std::thread::available_parallelism().map_or(1, usize::from);
     let rustflags: Vec<&str> = spec.all("rustflag").collect();
     command
         .current_dir(unit.root())
         .env("PWD", unit.root())
         .env("NUM_JOBS", jobs.to_string())
-        .env("TARGET", spec.text("triple"))
+        .env("TARGET", &unit.triple)
         .env("HOST", unit.toolchain.host())
         .env("DEBUG", unit.profile("debuginfo").is_some().to_string())
         .env("OPT_LEVEL", unit.profile("opt-level").unwrap_or("0"))
-        .env("PROFILE", spec.text("profile-root"))
+        .env("PROFILE", &unit.profile_root)
         .env("RUSTC", unit.toolchain.tool("rustc"))
         .env("RUSTDOC", unit.toolchain.tool("rustdoc"))
         .env("CARGO_ENCODED_RUSTFLAGS", rustflags.join("\x1f"));
-    if let Some(linker) = crate::compile::linker(unit) {
+    if let Some(linker) = unit.linker() {
         command.env("RUSTC_LINKER", linker);
     }
     if let Some(links) = spec.get("links") {
@@ -96,9 +95,9 @@ fn command(unit: &Unit) -> Result<Command> {
     }
     for path in spec.all("dep") {
         let dependency = Spec::read(path)?;
-        let links = shout(dependency.text("links"));
-        for (key, value) in directives::read(dependency.text("directives"))?.pairs("metadata") {
-            command.env(format!("DEP_{links}_{}", shout(key)), value);
+        let links = shout(dependency.text("links")?);
+        for (key, value) in script_output::read(dependency.text("directives")?)?.metadata {
+            command.env(format!("DEP_{links}_{}", shout(&key)), value);
         }
     }
     if let Some(binary) = spec.get("executable-unit") {
@@ -128,11 +127,11 @@ fn cfgs(unit: &Unit) -> BTreeMap<&str, Vec<&str>> {
 }
 
 /// A response file for the linker of a hand-written target, which does not go through this runner.
-fn link_args(unit: &Unit, found: &Spec) -> String {
-    let is_msvc = unit.spec.text("triple").ends_with("-msvc");
+fn link_args(unit: &Unit, found: &Directives) -> String {
+    let is_msvc = unit.triple.ends_with("-msvc");
     let mut arguments = Vec::new();
-    for value in found.all("link-search") {
-        let folder = std::path::Path::new(unit::search_folder(value));
+    for value in &found.search {
+        let folder = std::path::Path::new(search_folder(value));
         let folder = files::text(folder.strip_prefix(files::root()).unwrap_or(folder));
         arguments.push(match (is_msvc, value.starts_with("framework=")) {
             (true, _) => format!("/LIBPATH:{folder}"),
@@ -140,14 +139,12 @@ fn link_args(unit: &Unit, found: &Spec) -> String {
             (false, false) => format!("-L{folder}"),
         });
     }
-    for value in found.all("link-lib") {
-        let (kind, name) = value.split_once('=').unwrap_or(("dylib", value));
-        let name = name.rsplit(':').next().unwrap_or(name);
-        let verbatim = kind.contains("+verbatim");
-        match kind.split(':').next() {
+    for library in found.libraries.iter().map(|it| Library::parse(it)) {
+        let (name, verbatim) = (library.name, library.has("+verbatim"));
+        match library.kind {
             // rustc puts a static library into the crate's own archive.
-            Some("static") if !kind.contains("-bundle") => {}
-            Some("framework") => arguments.extend(["-framework".to_owned(), name.to_owned()]),
+            "static" if !library.has("-bundle") => {}
+            "framework" => arguments.extend(["-framework".to_owned(), name.to_owned()]),
             _ if is_msvc => arguments.push(format!("{name}{}", if verbatim { "" } else { ".lib" })),
             _ => arguments.push(format!("-l{}{name}", if verbatim { ":" } else { "" })),
         }

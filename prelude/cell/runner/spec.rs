@@ -6,16 +6,21 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
+use crate::facts::dep_info::unescape;
 use crate::files;
 
 #[derive(Default, Debug, PartialEq)]
 pub struct Spec {
+    /// The file that it was read from.
+    origin: PathBuf,
     entries: Vec<(String, String)>,
 }
 
 impl Spec {
     pub fn read(path: impl AsRef<Path>) -> Result<Spec> {
-        Ok(Spec::parse(&files::read(path)?))
+        let spec = Spec::parse(&files::read(&path)?);
+        let origin = path.as_ref().to_owned();
+        Ok(Spec { origin, ..spec })
     }
 
     pub fn parse(text: &str) -> Spec {
@@ -24,6 +29,7 @@ impl Spec {
             (key.to_owned(), unescape(value))
         });
         Spec {
+            origin: PathBuf::new(),
             entries: entries.collect(),
         }
     }
@@ -46,23 +52,19 @@ impl Spec {
         self.all(key).next()
     }
 
-    pub fn text<'a>(&'a self, key: &'a str) -> &'a str {
-        self.get(key).unwrap_or_default()
+    pub fn text<'a>(&'a self, key: &'a str) -> Result<&'a str> {
+        self.get(key).ok_or_else(|| {
+            let file = self.origin.display();
+            format!("`{file}` has no `{key}`\nhelp: run `cargo buckal migrate` to renew the cell")
+        })
     }
 
     pub fn has(&self, key: &str) -> bool {
         self.get(key).is_some()
     }
 
-    pub fn path(&self, key: &str) -> PathBuf {
-        files::absolute(self.text(key))
-    }
-
-    pub fn replace(mut self, from: &str, to: &str) -> Spec {
-        for (_, value) in &mut self.entries {
-            *value = value.replace(from, to);
-        }
-        self
+    pub fn path(&self, key: &str) -> Result<PathBuf> {
+        self.text(key).map(files::absolute)
     }
 }
 
@@ -74,15 +76,6 @@ impl fmt::Display for Spec {
             writeln!(formatter, "{key} {value}")
         })
     }
-}
-
-fn unescape(value: &str) -> String {
-    if !value.contains('\\') {
-        return value.to_owned();
-    }
-    let parts = value.split("\\\\");
-    let parts = parts.map(|part| part.replace("\\n", "\n").replace("\\r", "\r"));
-    parts.collect::<Vec<_>>().join("\\")
 }
 
 #[cfg(test)]

@@ -6,20 +6,34 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::error::Result;
+use crate::facts::directives::{search_folder, Directives, LinkScope};
+use crate::facts::variables;
 use crate::probe::Toolchain;
 use crate::spec::Spec;
-use crate::{directives, files};
+use crate::{digests, files, script_output};
 
 pub struct Unit {
     pub spec: Spec,
     pub toolchain: Toolchain,
+    /// `NAME@VERSION`.
+    pub package: String,
+    /// `member`, `path` or `remote`.
+    pub origin: String,
+    /// The target's name and kind.
+    pub name: String,
+    pub kind: String,
+    pub triple: String,
+    /// `debug` or `release`.
+    pub profile_root: String,
+    pub workspace: PathBuf,
+    root: PathBuf,
     path: PathBuf,
 }
 
 /// What the build scripts of a unit and of the libraries below it ask for.
 #[derive(Default)]
 pub struct Native {
-    pub own: Spec,
+    pub own: Directives,
     /// Values for `-L`. Those in a script's output come before the system's.
     pub search: Vec<String>,
     pub inherited_cdylib_args: Vec<String>,
@@ -31,23 +45,31 @@ impl Unit {
     pub fn read(path: &str) -> Result<Unit> {
         let spec = Spec::read(path)?;
         Ok(Unit {
-            toolchain: Toolchain::read(spec.text("probe"))?,
+            toolchain: Toolchain::read(spec.text("probe")?)?,
+            package: spec.text("package")?.to_owned(),
+            origin: spec.text("origin")?.to_owned(),
+            name: spec.text("name")?.to_owned(),
+            kind: spec.text("kind")?.to_owned(),
+            triple: spec.text("triple")?.to_owned(),
+            profile_root: spec.text("profile-root")?.to_owned(),
+            workspace: spec.path("workspace")?,
+            root: spec.path("root")?,
             spec,
             path: files::normalize(Path::new(path)),
         })
     }
 
     pub fn root(&self) -> PathBuf {
-        self.spec.path("root")
+        self.root.clone()
     }
 
     /// Whether the package is the user's to edit, as opposed to one from a registry or from Git.
     pub fn is_local(&self) -> bool {
-        self.spec.text("origin") != "remote"
+        self.origin != "remote"
     }
 
     pub fn is(&self, kind: &str) -> bool {
-        self.spec.text("kind") == kind
+        self.kind == kind
     }
 
     /// A setting of the profile, such as `opt-level`.
@@ -64,36 +86,29 @@ impl Unit {
 
     /// Tells this unit from every other, in a file name.
     pub fn identity(&self) -> String {
-        let hash = files::text(&self.path)
-            .bytes()
-            .fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| {
-                (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-            });
-        format!("{}-{hash:016x}", self.spec.text("name"))
+        format!("{}-{}", self.name, digests::of(files::text(&self.path)))
     }
 
     /// rustc's working folder and the crate root as Cargo spells it, which `file!()` shows.
-    pub fn source(&self) -> (PathBuf, PathBuf) {
-        let source = files::normalize(&self.root().join(self.spec.text("source")));
-        let workspace = self.spec.path("workspace");
-        match source.strip_prefix(&workspace) {
+    pub fn source(&self) -> Result<(PathBuf, PathBuf)> {
+        let source = files::normalize(&self.root().join(self.spec.text("source")?));
+        let workspace = self.workspace.clone();
+        Ok(match source.strip_prefix(&workspace) {
             Ok(relative) if self.is_local() => (workspace, relative.to_owned()),
             _ => (self.root(), source),
-        }
+        })
     }
 
     pub fn native(&self) -> Result<Native> {
         let mut native = Native::default();
         if let Some(path) = self.spec.get("directives") {
-            native.own = directives::read(path)?;
+            native.own = script_output::read(path)?;
         }
-        native
-            .search
-            .extend(native.own.all("link-search").map(str::to_owned));
+        native.search.clone_from(&native.own.search);
         native.foreign = self.spec.has("foreign");
 
         let mut pending: Vec<String> = self.spec.all("dep").map(str::to_owned).collect();
-        let mut scripts = BTreeSet::from([self.spec.text("directives").to_owned()]);
+        let mut scripts = BTreeSet::from_iter(self.spec.get("directives").map(str::to_owned));
         let mut seen = BTreeSet::new();
         while let Some(path) = pending.pop() {
             if !seen.insert(path.clone()) {
@@ -104,14 +119,15 @@ impl Unit {
             native.foreign |= spec.has("foreign");
             let script = spec.get("directives");
             if let Some(path) = script.filter(|path| scripts.insert((*path).to_owned())) {
-                let script = directives::read(path)?;
-                native
-                    .search
-                    .extend(script.all("link-search").map(str::to_owned));
-                let cdylib = script.pairs("link-arg").filter(|pair| pair.0 == "cdylib");
+                let script = script_output::read(path)?;
+                native.search.extend(script.search);
+                let cdylib = script
+                    .link_args
+                    .into_iter()
+                    .filter(|pair| pair.0 == LinkScope::Cdylib);
                 native
                     .inherited_cdylib_args
-                    .extend(cdylib.map(|pair| pair.1.to_owned()));
+                    .extend(cdylib.map(|pair| pair.1));
             }
         }
         native
@@ -132,10 +148,7 @@ impl Unit {
         for (key, force) in [("config-env", false), ("forced-env", true)] {
             for (name, value) in self.spec.pairs(key) {
                 if force || env::var_os(name).is_none() {
-                    command.env(
-                        name,
-                        value.replace(directives::ROOT, &files::text(files::root())),
-                    );
+                    command.env(name, files::with_root(value));
                 }
             }
         }
@@ -144,10 +157,29 @@ impl Unit {
             .env("CARGO", self.toolchain.tool("cargo"))
             .env("CARGO_MANIFEST_DIR", self.root())
             .env("CARGO_MANIFEST_PATH", self.root().join("Cargo.toml"));
-        if self.spec.has("out-dir") {
-            command.env("OUT_DIR", self.spec.path("out-dir"));
+        if let Some(folder) = self.spec.get("out-dir") {
+            command.env("OUT_DIR", files::absolute(folder));
         }
         command
+    }
+
+    /// Whether a variable's value comes from the machine, and not from the unit's description.
+    pub fn is_ambient(&self, command: &Command, name: &str) -> bool {
+        const OF_THE_MACHINE: [&str; 5] = [
+            "CARGO",
+            "DYLD_FALLBACK_LIBRARY_PATH",
+            "LD_LIBRARY_PATH",
+            "PATH",
+            "PWD",
+        ];
+        // Cargo's `[env]` gives way to the environment.
+        let may_give_way = self.spec.pairs("config-env").any(|it| it.0 == name);
+        let is_ours = belongs_to_another_build(name) || command.get_envs().any(|it| it.0 == name);
+        may_give_way || !is_ours || OF_THE_MACHINE.contains(&name)
+    }
+
+    pub fn linker(&self) -> Option<String> {
+        self.spec.get("linker").map(files::with_root)
     }
 
     /// Gives an integration test the paths of its package's binaries.
@@ -165,7 +197,7 @@ impl Unit {
 
     pub fn test_folder(&self) -> PathBuf {
         let folder = self.lasting_folder("tests").join(self.identity());
-        folder.join(self.spec.text("profile-root"))
+        folder.join(&self.profile_root)
     }
 }
 
@@ -198,42 +230,18 @@ pub fn add_library_path(command: &mut Command, native: &Native, more: &[PathBuf]
     }
 }
 
-/// The folder in a value of `-L`, which may start with a kind.
-pub fn search_folder(value: &str) -> &str {
-    match value.split_once('=') {
-        Some(("native" | "crate" | "dependency" | "framework" | "all", folder)) => folder,
-        _ => value,
-    }
-}
-
 fn built_folder(value: &str) -> Option<PathBuf> {
     let folder = Path::new(search_folder(value));
-    folder
-        .starts_with(files::absolute("buck-out"))
-        .then(|| folder.to_owned())
+    files::is_built(folder).then(|| folder.to_owned())
 }
 
 /// Buck2 hands on the variables of whatever started it, which may have been Cargo.
-pub fn belongs_to_another_build(name: &str) -> bool {
-    const PREFIXES: [&str; 7] = [
-        "CARGO_BIN_",
-        "CARGO_CFG_",
-        "CARGO_FEATURE_",
-        "CARGO_MANIFEST_",
-        "CARGO_PKG_",
-        "CARGO_ENCODED_",
-        "DEP_",
-    ];
-    const NAMES: [&str; 9] = [
-        "CARGO_CRATE_NAME",
-        "CARGO_MAKEFLAGS",
-        "CARGO_PRIMARY_PACKAGE",
-        "CARGO_TARGET_TMPDIR",
-        "OUT_DIR",
+fn belongs_to_another_build(name: &str) -> bool {
+    const NAMES: [&str; 4] = [
         "RUSTC_BOOTSTRAP",
         "RUSTC_WORKSPACE_WRAPPER",
         "RUSTC_WRAPPER",
         "RUSTFLAGS",
     ];
-    NAMES.contains(&name) || PREFIXES.iter().any(|prefix| name.starts_with(prefix))
+    NAMES.contains(&name) || variables::describes_a_unit(name)
 }

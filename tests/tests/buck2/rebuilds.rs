@@ -113,9 +113,10 @@ pub fn a_file_that_buck2_does_not_watch_is_refused() {
         ("far/word", "one"),
     ]);
     sandbox.buckal(&["migrate", "--init"]).succeeds();
-    sandbox
+    let refused = sandbox
         .buck2(&["run", "//app:app"])
         .says(&["reads `far/word`", "`inputs` under `[package.app]`"]);
+    assert_ne!(refused.code, Some(0));
     sandbox.write("buckal.toml", "[package.app]\ninputs = [\"../far\"]");
     sandbox.buckal(&["migrate"]).succeeds();
     for word in ["one", "two"] {

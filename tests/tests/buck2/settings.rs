@@ -53,9 +53,10 @@ pub fn every_platform_is_configured_with_its_own_graph() {
         assert!(command.contains(triple), "{command}");
     }
     let unlisted = "--target-platforms=buckal//platforms:x86_64-pc-windows-gnu";
-    sandbox
+    let refused = sandbox
         .buck2(&["build", "//app:app", unlisted])
         .says(&["`x86_64-pc-windows-gnu` is not among this workspace's platforms"]);
+    assert_ne!(refused.code, Some(0));
 }
 
 pub fn a_scripts_warnings_and_errors_are_shown() {

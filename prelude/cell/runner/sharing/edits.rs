@@ -3,13 +3,12 @@
 //! Buck2 hashes a file before the compiler reads it. After an edit in between, the new code would
 //! be stored under the old key, and come back whenever the edit is undone.
 
-use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
-use super::compiled::is_built;
-use super::is_on_worker;
+use super::withhold::is_on_worker;
 use crate::error::Result;
-use crate::files;
+use crate::facts::file_identity::{last_change, nanoseconds};
+use crate::files::{self, is_built};
 use crate::unit::Unit;
 
 /// Fails unless all these files are older than the command that Buck2 is working on.
@@ -19,11 +18,8 @@ pub fn check(unit: &Unit, sources: impl IntoIterator<Item = PathBuf>) -> Result<
         return Ok(());
     }
     let start = command_start(unit).ok_or("Buck2 keeps no log that dates this build")?;
-    let is_older = |path: &Path| {
-        let both = [path.metadata(), path.symlink_metadata()];
-        both.iter()
-            .all(|it| it.as_ref().is_ok_and(|it| changed(it) < start))
-    };
+    let is_older =
+        |path: &Path| last_change(path).is_some_and(|it| nanoseconds(it) / 1_000_000_000 < start);
     match sources.find(|source| !is_older(source)) {
         Some(source) => Err(format!("`{}` changed as it was built", source.display())),
         None => Ok(()),
@@ -47,19 +43,6 @@ fn seconds(name: &str) -> Option<i64> {
     let leap_days = year / 4 - year / 100 + year / 400;
     let days = year * 365 + leap_days + (153 * month + 2) / 5 + field(6, 8)? - 719_469;
     Some(((days * 24 + field(9, 11)?) * 60 + field(11, 13)?) * 60 + field(13, 15)?)
-}
-
-/// No tool can set this time, so an edit that was undone or backdated counts.
-#[cfg(unix)]
-fn changed(metadata: &Metadata) -> i64 {
-    std::os::unix::fs::MetadataExt::ctime(metadata)
-}
-
-#[cfg(not(unix))]
-fn changed(metadata: &Metadata) -> i64 {
-    let time = metadata.modified().ok();
-    let since = time.and_then(|it| it.duration_since(std::time::UNIX_EPOCH).ok());
-    since.map_or(i64::MAX, |it| it.as_secs() as i64)
 }
 
 #[cfg(test)]

@@ -10,36 +10,25 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::baked::Scanner;
-use super::compiled::{is_ambient, is_built};
-use super::{edits, is_on_worker, measure, refusal, withhold};
+use super::withhold::{is_on_worker, refusal, withhold};
+use super::{edits, guesses};
+use crate::digests;
 use crate::error::{self, Result};
+use crate::facts::directives::{search_folder, Directives, Library};
+use crate::facts::path_search::{Finding, PathSearch};
+use crate::facts::tools::{self, Survey};
+use crate::files::{self, is_built};
 use crate::spec::Spec;
-use crate::unit::{self, Unit};
-use crate::{directives, files};
+use crate::unit::Unit;
 
-const NATIVE_TOOLS: [&str; 7] = ["CC", "CXX", "AR", "RANLIB", "CMAKE", "NASM", "PKG_CONFIG"];
-const NATIVE_FLAGS: [&str; 8] = [
-    "ASMFLAGS",
-    "CFLAGS",
-    "CPATH",
-    "CPLUS_INCLUDE_PATH",
-    "CPPFLAGS",
-    "CXXFLAGS",
-    "C_INCLUDE_PATH",
-    "LDFLAGS",
-];
-
-/// Records the run's conditions, and adds the state of the system's libraries to its directives.
-pub fn after_script(unit: &Unit, command: &Command, found: &mut Spec) -> Result<()> {
+/// Records the run's conditions. Gives the state of the system's libraries that it links.
+pub fn after_script(unit: &Unit, command: &Command, found: &Directives) -> Result<String> {
     if !unit.toolchain.is_shared() {
-        return Ok(());
+        return Ok(String::new());
     }
     let libraries = system_libraries(unit, found);
-    for library in &libraries {
-        found.add("system-library", measure::path(library));
-    }
-    let made = measure::files_below(&unit.spec.path("made"));
+    let state: String = libraries.iter().map(|it| digests::path(it)).collect();
+    let made = files::below(&unit.spec.path("made")?);
     let is_native = made.iter().any(|file| {
         let extension = file.extension().and_then(|it| it.to_str());
         matches!(extension, Some("a" | "lib" | "so" | "dylib" | "dll"))
@@ -52,14 +41,14 @@ pub fn after_script(unit: &Unit, command: &Command, found: &mut Spec) -> Result<
     if unit.is_local() {
         // Buck2 uploads none of these, and nothing reviews what a worker has made.
         let doubt = subjects.first();
-        return doubt.map_or(Ok(()), |it| {
+        return doubt.map_or(Ok(state), |it| {
             Err(refusal(unit, &format!("it depends on {it}")))
         });
     }
 
     let conditions = measured(subjects.iter().map(String::as_str));
-    files::write(unit.spec.text("conditions"), &conditions)?;
-    let marker = unit.spec.text("marker");
+    files::write(unit.spec.text("conditions")?, &conditions)?;
+    let marker = unit.spec.text("marker")?;
     files::write(marker, "")?;
     let key = unit.spec.get("verdict").map(files::read).transpose()?;
     let verdict = if !is_worth_sharing && !is_on_worker() {
@@ -67,10 +56,11 @@ pub fn after_script(unit: &Unit, command: &Command, found: &mut Spec) -> Result<
     } else if key.is_some_and(|key| conditions.lines().any(|it| !key.contains(it))) {
         Err("its build script has looked at something new".to_owned())
     } else {
-        let sources = measure::files_below(&unit.root());
+        let sources = files::below(&unit.root());
         edits::check(unit, sources).and_then(|()| unit.toolchain.check_linker())
     };
-    verdict.or_else(|reason| withhold(unit, marker, &reason))
+    verdict.or_else(|reason| withhold(unit, marker, &reason))?;
+    Ok(state)
 }
 
 /// Writes nothing if the conditions hold here, and else their present state.
@@ -89,38 +79,38 @@ pub fn adopt(unit: &Unit) -> Result<bool> {
         Some(verdict) if files::read(verdict)?.is_empty() => {}
         _ => return Ok(false),
     }
-    files::create_folder(spec.text("made"))?;
-    for child in files::list(Path::new(spec.text("first-made")))? {
-        let link = Path::new(spec.text("made")).join(child.file_name().unwrap_or_default());
+    files::create_folder(spec.text("made")?)?;
+    for child in files::list(Path::new(spec.text("first-made")?))? {
+        let link = Path::new(spec.text("made")?).join(child.file_name().unwrap_or_default());
         files::link_relative(&child, &link)?;
     }
     for (from, to) in [("first-output", "output"), ("first-link-args", "link-args")] {
-        files::write(spec.text(to), files::read(spec.text(from))?)?;
+        files::write(spec.text(to)?, files::read(spec.text(from)?)?)?;
     }
-    files::write(spec.text("conditions"), "")?;
-    files::write(spec.text("marker"), "").map(|()| true)
+    files::write(spec.text("conditions")?, "")?;
+    files::write(spec.text("marker")?, "").map(|()| true)
 }
 
 /// All that the script is known to have looked at, beside its inputs.
 fn subjects(
     unit: &Unit,
     command: &Command,
-    found: &Spec,
+    found: &Directives,
     libraries: &[PathBuf],
     made: &[PathBuf],
     is_native: bool,
 ) -> BTreeSet<String> {
     let mut subjects = BTreeSet::new();
-    let mut names = measure::variables_read(&unit.root(), &["src"]);
-    names.extend(found.all("rerun-if-env-changed").map(str::to_owned));
+    let mut names = guesses::variables_read(&unit.root(), &["src"]);
+    names.extend(found.watched_variables.clone());
     names.extend(unit.spec.pairs("config-env").map(|it| it.0.to_owned()));
-    for name in names.iter().filter(|it| is_ambient(unit, command, it)) {
+    for name in names.iter().filter(|it| unit.is_ambient(command, it)) {
         subjects.insert(format!("variable {name}"));
         if name.starts_with("PKG_CONFIG") {
             subjects.insert("pkg-config".to_owned());
         }
     }
-    let watched = found.all("rerun-if-changed");
+    let watched = found.watched_paths.iter();
     let watched = watched.map(|path| files::normalize(&unit.root().join(path)));
     let is_input = |path: &PathBuf| {
         let is_git = path.iter().any(|part| part == ".git");
@@ -129,15 +119,15 @@ fn subjects(
     };
     let outside = watched.filter(|path| !is_input(path));
     for path in outside.chain(libraries.iter().cloned()) {
-        let path = files::text(&path).replace(&files::text(files::root()), directives::ROOT);
+        let path = files::without_root(&files::text(&path));
         subjects.insert(format!("path {path}"));
     }
     subjects.extend(is_native.then(|| "native-tools".to_owned()));
 
-    let scanner = Scanner::new(files::root());
+    let search = PathSearch::new(&[files::root()]);
     let holds_path = |file: &PathBuf| match file.read_link() {
         Ok(target) => target.starts_with(files::root()),
-        Err(_) => std::fs::read(file).map_or(true, |bytes| scanner.finds(&bytes)),
+        Err(_) => std::fs::read(file).map_or(true, |bytes| search.scan(&bytes) != Finding::Absent),
     };
     subjects.extend(made.iter().any(holds_path).then(|| "checkout".to_owned()));
     subjects
@@ -148,11 +138,11 @@ fn measured<'a>(subjects: impl Iterator<Item = &'a str>) -> String {
     let root = files::text(files::root());
     for subject in subjects {
         let state = match subject.split_once(' ').unwrap_or((subject, "")) {
-            ("variable", name) => measure::variable(name),
-            ("path", path) => measure::path(Path::new(&path.replace(directives::ROOT, &root))),
+            ("variable", name) => digests::variable(name),
+            ("path", path) => digests::path(Path::new(&files::with_root(path))),
             ("native-tools", _) => native_tools(),
             ("pkg-config", _) => packages(),
-            _ => measure::hash(root.as_bytes()),
+            _ => digests::of(root.as_bytes()),
         };
         conditions.add("condition", format!("{state} {subject}"));
     }
@@ -160,14 +150,12 @@ fn measured<'a>(subjects: impl Iterator<Item = &'a str>) -> String {
 }
 
 fn native_tools() -> String {
-    let mut state =
-        measure::variables_like(&NATIVE_TOOLS) + &measure::variables_like(&NATIVE_FLAGS);
-    state += &measure::program(&env::var("CXX").unwrap_or("c++".into()));
-    let mut flags = NATIVE_FLAGS.iter().flat_map(env::var);
-    if flags.any(|flags| flags.contains("=native")) {
-        state += &measure::processor();
+    let variables = tools::inherited_variables();
+    let mut survey = Survey::of_native_tools(&variables);
+    if tools::tunes_native_code(&variables) {
+        survey.add("the processor", tools::processor());
     }
-    measure::hash(state.as_bytes())
+    digests::survey(survey)
 }
 
 /// What pkg-config would find. A script that found nothing may have built its own copy.
@@ -177,29 +165,24 @@ fn packages() -> String {
     let chosen = ["PKG_CONFIG_PATH", "PKG_CONFIG_LIBDIR"].into_iter();
     let lists: Vec<String> = chosen.flat_map(env::var).chain(usual).collect();
     let folders = lists.iter().flat_map(|list| env::split_paths(list.trim()));
-    let states: String = folders.map(|folder| measure::path(&folder)).collect();
-    measure::hash(states.as_bytes())
+    let states: String = folders.map(|folder| digests::path(&folder)).collect();
+    digests::of(states.as_bytes())
 }
 
 /// The files that the script's `rustc-link-lib` may mean, apart from those that it has built.
-fn system_libraries(unit: &Unit, found: &Spec) -> Vec<PathBuf> {
-    let folders = found.all("link-search").map(unit::search_folder);
-    let folders: Vec<_> = folders
-        .map(|it| unit.spec.path("workspace").join(it))
-        .collect();
+fn system_libraries(unit: &Unit, found: &Directives) -> Vec<PathBuf> {
+    let folders = found.search.iter().map(|it| search_folder(it));
+    let folders: Vec<_> = folders.map(|it| unit.workspace.join(it)).collect();
     let mut libraries = Vec::new();
-    for value in found.all("link-lib") {
-        let name = value.rsplit('=').next().unwrap_or(value);
-        let name = name.rsplit(':').next().unwrap_or(name);
-        let mut names = Vec::from(["a", "so", "dylib"].map(|it| format!("lib{name}.{it}")));
-        names.extend([format!("{name}.lib"), name.to_owned()]);
+    for value in &found.libraries {
+        let names = Library::parse(value).file_names();
         let mut candidates = Vec::new();
         for folder in &folders {
             candidates.extend(names.iter().map(|name| folder.join(name)));
         }
         candidates.retain(|file| file.is_file());
         if candidates.is_empty() {
-            for name in &names[..2] {
+            for name in names.iter().take(2) {
                 let asked = format!("-print-file-name={name}");
                 let printed = error::stdout(Command::new("cc").arg(asked)).unwrap_or_default();
                 let file = PathBuf::from(printed.trim_end());

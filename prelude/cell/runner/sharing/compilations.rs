@@ -3,12 +3,15 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::baked::Scanner;
-use super::{edits, is_on_worker, measure, withhold};
+use super::withhold::{is_on_worker, withhold};
+use super::{edits, guesses};
+use crate::digests;
 use crate::error::Result;
-use crate::files;
+use crate::facts::dep_info::DepInfo;
+use crate::facts::path_search::{Finding, PathSearch};
+use crate::files::{self, is_built};
 use crate::stock_args::StockArgs;
-use crate::unit::{self, Unit};
+use crate::unit::Unit;
 
 /// `dep_info` is the file in which rustc has listed what it read.
 pub fn after_compiling(
@@ -35,7 +38,7 @@ pub fn after_compiling(
 /// of each crate that uses it.
 pub fn macro_salt(unit: &Unit) -> Option<String> {
     let names = read_by_macro(unit)?;
-    let values: String = names.iter().map(|it| measure::variable(it)).collect();
+    let values: String = names.iter().map(|it| digests::variable(it)).collect();
     Some(format!("-Cmetadata={values}"))
 }
 
@@ -44,37 +47,36 @@ fn read_by_macro(unit: &Unit) -> Option<Vec<String>> {
         return None;
     }
     let command = unit.command("rustc");
-    let names = measure::variables_read(&unit.root(), &["build.rs", "build"]).into_iter();
-    let names: Vec<_> = names.filter(|it| is_ambient(unit, &command, it)).collect();
+    let names = guesses::variables_read(&unit.root(), &["build.rs", "build"]).into_iter();
+    let names: Vec<_> = names.filter(|it| unit.is_ambient(&command, it)).collect();
     (!names.is_empty()).then_some(names)
 }
 
 /// Fails with the reason not to share.
 fn check(unit: &Unit, stock: &StockArgs, command: &Command, dep_info: &str) -> Result<()> {
     let folder = command.get_current_dir().unwrap_or(files::root());
-    // After the rules, each file stands on a line of its own.
-    let listed = dep_info.lines().filter(|line| !line.starts_with('#'));
-    let listed = listed.filter_map(|line| line.strip_suffix(':'));
-    let sources = listed.map(|file| files::normalize(&folder.join(file.replace("\\ ", " "))));
-    let sources: Vec<PathBuf> = sources.collect();
+    let DepInfo {
+        sources, variables, ..
+    } = DepInfo::parse(dep_info);
+    let sources: Vec<_> = sources
+        .iter()
+        .map(|it| files::normalize(&folder.join(it)))
+        .collect();
     if let Some(source) = sources.iter().find(|it| !is_in_key(unit, it)) {
         return Err(format!("it reads `{}`", source.display()));
     }
 
-    let scanner = Scanner::new(files::root());
-    for read in dep_info
-        .lines()
-        .filter_map(|it| it.strip_prefix("# env-dep:"))
-    {
-        let (name, value) = read.split_once('=').unwrap_or((read, ""));
-        if is_ambient(unit, command, name) {
+    let search = PathSearch::new(&[files::root()]);
+    for (name, value) in &variables {
+        let value = value.as_deref().unwrap_or_default();
+        if unit.is_ambient(command, name) {
             return Err(format!("it reads the variable `{name}`"));
         }
         // Most readers of `OUT_DIR` only include a file from it. The scan finds the others.
         let is_included = is_built(Path::new(value))
             && name != "CARGO_MANIFEST_DIR"
             && sources.iter().any(|source| source.starts_with(value));
-        if !is_included && scanner.finds(value.as_bytes()) {
+        if !is_included && search.is_named_in(value.as_bytes()) {
             return Err(format!("it reads the checkout's path from `{name}`"));
         }
     }
@@ -91,7 +93,7 @@ fn check(unit: &Unit, stock: &StockArgs, command: &Command, dep_info: &str) -> R
     }
     for (_, path) in &stock.emit {
         let bytes = std::fs::read(path).map_err(|error| format!("`{path}`: {error}"))?;
-        if scanner.finds(&bytes) {
+        if search.scan(&bytes) != Finding::Absent {
             return Err(format!("`{path}` holds the checkout's path"));
         }
     }
@@ -115,21 +117,6 @@ fn named_by_flags(unit: &Unit, folder: &Path, is_linked: bool) -> Option<PathBuf
     })
 }
 
-/// Whether a variable's value comes from the machine, and not from the unit's description.
-pub fn is_ambient(unit: &Unit, command: &Command, name: &str) -> bool {
-    const OF_THE_MACHINE: [&str; 5] = [
-        "CARGO",
-        "DYLD_FALLBACK_LIBRARY_PATH",
-        "LD_LIBRARY_PATH",
-        "PATH",
-        "PWD",
-    ];
-    // Cargo's `[env]` gives way to the environment.
-    let may_give_way = unit.spec.pairs("config-env").any(|it| it.0 == name);
-    let is_ours = unit::belongs_to_another_build(name) || command.get_envs().any(|it| it.0 == name);
-    may_give_way || !is_ours || OF_THE_MACHINE.contains(&name)
-}
-
 /// `inputs` has made sure that a local package reads no undeclared file of the project.
 fn is_in_key(unit: &Unit, file: &Path) -> bool {
     let Ok(inside) = file.strip_prefix(files::root()) else {
@@ -140,8 +127,4 @@ fn is_in_key(unit: &Unit, file: &Path) -> bool {
         false => file.starts_with(unit.root()),
     };
     is_declared || is_built(file)
-}
-
-pub fn is_built(path: &Path) -> bool {
-    path.starts_with(files::root().join("buck-out"))
 }
