@@ -3,7 +3,9 @@
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, bail, ensure};
-use camino::{Utf8Component, Utf8Path, Utf8PathBuf};
+pub(crate) use buckal_workspace::files::names_in;
+pub(crate) use buckal_workspace::paths::is_plain;
+use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::platform;
@@ -161,12 +163,6 @@ pub(crate) fn check_contained(items: &[Item]) -> Result<()> {
     Ok(())
 }
 
-/// Whether a path is relative and only goes down.
-pub(crate) fn is_plain(path: &Utf8Path) -> bool {
-    let is_name = |part| matches!(part, Utf8Component::Normal(_));
-    !path.as_str().is_empty() && path.components().all(is_name)
-}
-
 /// Whatever is there may be a hard link, so it is removed and never written to.
 pub(crate) fn make_room(path: &Utf8Path) -> Result<()> {
     platform::remove(path)?;
@@ -184,12 +180,4 @@ pub(crate) fn list(base: &Utf8Path, folder: &Utf8Path) -> Result<Vec<Utf8PathBuf
         Ok(path.strip_prefix(base)?.to_owned())
     });
     items.collect()
-}
-
-/// The names in a folder, sorted. A missing folder has none.
-pub(crate) fn names_in(folder: &Utf8Path) -> Vec<String> {
-    let items = folder.read_dir_utf8().into_iter().flatten().flatten();
-    let mut names: Vec<_> = items.map(|item| item.file_name().to_owned()).collect();
-    names.sort_unstable();
-    names
 }

@@ -23,16 +23,6 @@ pub struct Project<'a> {
     pub(crate) reporter: &'a dyn Reporter,
 }
 
-/// The nearest folder with a settings file of this name, or else the root of the repository, or
-/// else that of the Cargo workspace, or else `folder`.
-pub fn project_root(folder: &Utf8Path, settings_file: &str) -> Utf8PathBuf {
-    let is_root = |it: &&Utf8Path| it.join(settings_file).is_file() || it.join(".git").exists();
-    match folder.ancestors().find(is_root) {
-        Some(root) => root.to_owned(),
-        None => CargoProject::locate(folder).map_or(folder.into(), |it| it.root().into()),
-    }
-}
-
 /// The folders that a restore did not find in the store, by name.
 #[derive(Default)]
 pub(crate) struct Lacking {

@@ -1,7 +1,7 @@
 //! Making a worktree, and making it ready to work in.
 
 use std::ffi::OsString;
-use std::process::{Command, ExitStatus};
+use std::process::{ExitStatus, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use camino::{Utf8Path, Utf8PathBuf};
@@ -15,8 +15,8 @@ pub fn add_worktree(
     folder: &Utf8Path,
     arguments: &[OsString],
 ) -> Result<Result<Utf8PathBuf, ExitStatus>> {
-    let mut git = Command::new("git");
-    git.current_dir(folder).args(["worktree", "add"]);
+    let mut git = git::at(folder);
+    git.args(["worktree", "add"]).stdin(Stdio::inherit());
     let status = git.args(arguments).status().context("cannot run `git`")?;
     if !status.success() {
         return Ok(Err(status));
@@ -61,6 +61,7 @@ impl Project<'_> {
                 .announce("Running", &format!("{name}: {shown}"));
             let mut command = process::shell(script);
             process::enter(&mut command, self.root);
+            git::forget_repository(&mut command);
             command.envs(sccache.iter().map(|path| ("RUSTC_WRAPPER", path)));
             let status = command.status();
             let status = status.with_context(|| format!("cannot start the `{name}` script"))?;

@@ -8,9 +8,10 @@ use std::collections::BTreeSet;
 use std::io::Write;
 
 use anyhow::Result;
+use buckal_workspace::{buckconfig, files};
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::{Endpoint, files};
+use crate::Endpoint;
 
 const RUNNING: &str = "running.buckconfig";
 const CHECKOUTS: &str = "checkouts";
@@ -40,15 +41,15 @@ impl Announcement {
         let client = format!(
             "[buck2_re_client]\n  http_headers = authorization: Bearer {}\n{}\n",
             endpoint.token,
-            files::include(&self.folder.join(RUNNING))
+            buckconfig::include(&self.folder.join(RUNNING))
         );
-        files::write_private(&self.buckconfig(), &client)?;
+        write_private(&self.buckconfig(), &client)?;
         let mut text = format!("[buckal_cache]\n  running_server = {}\n", endpoint.id());
         if let Some(folder) = working_folder_while_alive() {
-            files::write_private(&self.folder.join("alive.buckconfig"), &text)?;
-            text = files::include(&folder.join("alive.buckconfig")) + "\n";
+            write_private(&self.folder.join("alive.buckconfig"), &text)?;
+            text = buckconfig::include(&folder.join("alive.buckconfig")) + "\n";
         }
-        files::write_private(&self.folder.join(RUNNING), &text)?;
+        write_private(&self.folder.join(RUNNING), &text)?;
         self.nudge_checkouts();
         Ok(())
     }
@@ -82,7 +83,7 @@ impl Announcement {
         if !file.as_str().contains('\n') && checkouts.insert(file.to_owned()) {
             checkouts.retain(|file| file.exists());
             let lines = checkouts.iter().map(|file| format!("{file}\n"));
-            files::write_private(&self.folder.join(CHECKOUTS), &lines.collect::<String>())?;
+            write_private(&self.folder.join(CHECKOUTS), &lines.collect::<String>())?;
             nudge(file);
         }
         Ok(())
@@ -96,6 +97,10 @@ impl Announcement {
     fn nudge_checkouts(&self) {
         self.checkouts().iter().for_each(|file| nudge(file));
     }
+}
+
+fn write_private(path: &Utf8Path, text: &str) -> Result<()> {
+    files::write_atomically(path, text, files::PRIVATE)
 }
 
 /// Buck2 pays no heed to a change of a file's time. The checkout may be gone.

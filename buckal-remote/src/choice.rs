@@ -3,14 +3,15 @@
 //! It is not `.buckconfig.local`: Buck2 copies that file and all that it includes into its logs,
 //! where others could read the token.
 
-use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use anyhow::{Context, Result, bail, ensure};
 use buckal_cache::store::Digest;
+use buckal_workspace::buckconfig::{self, Buckconfig};
+use buckal_workspace::{files, roots, text};
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::{Daemon, Endpoint, Service, files};
+use crate::{Daemon, Endpoint, Service};
 
 const HEADING: &str =
     "# Written by `cargo buckal cache enable`, for this checkout only. Do not edit or commit.\n";
@@ -33,17 +34,7 @@ impl ChoiceFile {
 
     /// The file of the Buck2 project around a folder, or else that of `fallback`.
     pub fn around(folder: &Utf8Path, fallback: impl FnOnce() -> Utf8PathBuf) -> ChoiceFile {
-        let mut root = None;
-        for folder in folder.ancestors() {
-            if folder.join(".buckconfig").is_file() {
-                root = Some(folder.to_owned());
-            }
-            // A worktree may lie inside another checkout, whose choice is not its own.
-            if folder.join(".buckroot").exists() || root.is_some() && folder.join(".git").exists() {
-                break;
-            }
-        }
-        ChoiceFile::in_project(root.unwrap_or_else(fallback))
+        ChoiceFile::in_project(roots::own_project_root(folder).unwrap_or_else(fallback))
     }
 
     pub fn in_project(root: Utf8PathBuf) -> ChoiceFile {
@@ -59,13 +50,13 @@ impl ChoiceFile {
     }
 
     pub fn read(&self) -> Result<Option<Choice>> {
-        let parsed = self.text()?.map(|text| parse(&text)).transpose();
+        let parsed = self.text()?.map(parse).transpose();
         parsed.with_context(|| format!("cannot understand `{}`", self.path()))
     }
 
     pub fn write_local(&self, daemon: &Daemon, endpoint: &Endpoint) -> Result<()> {
         let announcement = daemon.announcement();
-        let include = files::include(&announcement.buckconfig());
+        let include = buckconfig::include(&announcement.buckconfig());
         ensure!(
             !include.contains(['=', '\n']),
             "Buck2 cannot include `{}`: set `BUCKAL_CACHE_DIR` to a path without `=`",
@@ -121,12 +112,14 @@ impl ChoiceFile {
     pub fn check_unrivalled(&self) -> Result<()> {
         for name in [".buckconfig", ".buckconfig.local"] {
             let path = self.root.join(name);
-            let text = files::read_if_present(&path)?.unwrap_or_default();
-            for (section, key) in values(&text).into_keys() {
-                let redirects = key.ends_with("address")
-                    || matches!(key, "tls" | "http_headers" | "instance_name");
-                if section == "buck2_re_client" && redirects || key == "daemon_buster" {
-                    bail!("`{path}` sets `{section}.{key}`, which the cache needs to set");
+            let config = Buckconfig::new(text::read(&path)?.unwrap_or_default());
+            for section in ["buck2", "buck2_re_client"] {
+                for (key, _) in config.section(section) {
+                    let redirects = key.ends_with("address")
+                        || matches!(&*key, "tls" | "http_headers" | "instance_name");
+                    if section == "buck2_re_client" && redirects || key == "daemon_buster" {
+                        bail!("`{path}` sets `{section}.{key}`, which the cache needs to set");
+                    }
                 }
             }
         }
@@ -134,7 +127,7 @@ impl ChoiceFile {
     }
 
     fn text(&self) -> Result<Option<String>> {
-        let text = files::read_if_present(&self.path())?;
+        let text = text::read(&self.path())?;
         ensure!(
             text.as_ref()
                 .is_none_or(|it| it.starts_with(HEADING.trim_end())),
@@ -161,8 +154,7 @@ impl ChoiceFile {
             .text()?
             .is_none_or(|old| old.trim_end() != text.trim_end())
         {
-            fs_err::create_dir_all(self.path().with_file_name(""))?;
-            files::write_private(&self.path(), &text)?;
+            files::write_atomically(&self.path(), text, files::PRIVATE)?;
         }
         Ok(())
     }
@@ -181,43 +173,28 @@ fn section<const N: usize>(name: &str, values: [(&str, Option<String>); N]) -> R
     Ok(text)
 }
 
-/// By section and key.
-fn values(text: &str) -> BTreeMap<(&str, &str), &str> {
-    let mut values = BTreeMap::new();
-    let mut section = "";
-    let lines = text.lines().map(str::trim);
-    for line in lines.filter(|line| !line.starts_with(['#', ';'])) {
-        if let Some(rest) = line.strip_prefix('[') {
-            section = rest.split(']').next().unwrap_or(rest);
-        } else if let Some((key, value)) = line.split_once('=') {
-            values.insert((section, key.trim()), value.trim());
-        }
-    }
-    values
-}
-
-fn parse(text: &str) -> Result<Choice> {
-    let values = values(text);
-    let ours = |key| values.get(&("buckal_cache", key)).copied();
-    let client = |key| values.get(&("buck2_re_client", key)).copied();
+fn parse(text: String) -> Result<Choice> {
+    let config = Buckconfig::new(text);
+    let ours = |key| config.get("buckal_cache", key);
+    let client = |key| config.get("buck2_re_client", key);
     let Some(address) = ours("remote") else {
         ensure!(ours("server").is_some(), "it names no cache");
         return Ok(Choice::Local);
     };
-    let headers = list(client("http_headers")).map(str::parse);
+    let headers = list(client("http_headers")).into_iter();
     Ok(Choice::Remote(Box::new(Service {
         address: address.parse()?,
-        instance: client("instance_name").map(Into::into),
-        headers: headers.collect::<Result<_>>()?,
+        instance: client("instance_name"),
+        headers: headers.map(|it| it.parse()).collect::<Result<_>>()?,
         ca_certs: client("tls_ca_certs").map(Into::into),
         client_cert: client("tls_client_cert").map(Into::into),
-        read_only: ours("read_only") == Some("true"),
-        execute: ours("execute") == Some("true"),
-        properties: list(ours("properties")).map(Into::into).collect(),
+        read_only: ours("read_only").is_some_and(|it| it == "true"),
+        execute: ours("execute").is_some_and(|it| it == "true"),
+        properties: list(ours("properties")),
     })))
 }
 
-fn list(value: Option<&str>) -> impl Iterator<Item = &str> {
-    let items = value.into_iter().flat_map(|value| value.split(','));
-    items.map(str::trim)
+fn list(value: Option<String>) -> Vec<String> {
+    let items = value.iter().flat_map(|value| value.split(','));
+    items.map(|item| item.trim().to_owned()).collect()
 }

@@ -8,11 +8,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use buckal_cache::store::{Digest, Limits, Store};
+use buckal_workspace::files;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::announcement::Announcement;
-use crate::{files, server};
+use crate::server;
 
 const PATIENCE: Duration = Duration::from_secs(20);
 /// How often the server looks whether it has been told to stop.
@@ -55,7 +56,7 @@ impl Daemon {
     /// Serves until a signal or [`Daemon::stop`]. `ready` is called once clients can connect.
     pub fn run(&self, limits: Limits, ready: impl FnOnce(&Endpoint)) -> Result<()> {
         let store = Store::open_in(&self.cache)?;
-        files::create_private_folder(&self.folder)?;
+        files::make_private(&self.folder)?;
         let _lock = self.take_lock()?;
         self.announcement().withdraw()?;
         #[cfg(unix)]
@@ -84,7 +85,7 @@ impl Daemon {
         if let Some(endpoint) = self.running() {
             return Ok(endpoint);
         }
-        files::create_private_folder(&self.folder)?;
+        files::make_private(&self.folder)?;
         // Those who come together start one server between them.
         let turn = files::open_lock(&self.folder.join("start.lock"))?;
         turn.lock()?;
@@ -166,7 +167,7 @@ impl Daemon {
             token: uuid::Uuid::new_v4().simple().to_string(),
         };
         let text = serde_json::to_string(&endpoint)?;
-        files::write_private(&self.folder.join("endpoint.json"), &text)?;
+        files::write_atomically(&self.folder.join("endpoint.json"), text, files::PRIVATE)?;
         Ok((listener, endpoint))
     }
 }

@@ -4,7 +4,6 @@ mod announcement;
 mod choice;
 mod client;
 mod daemon;
-mod files;
 mod mirror;
 mod protocol;
 mod server;

@@ -1,6 +1,5 @@
 //! A checkout's choice of cache, and the server or the service behind it.
 
-use std::io::Write;
 use std::process::Command;
 use std::sync::Arc;
 
@@ -8,10 +7,11 @@ use anyhow::{Context, Result};
 use buckal_cache::store::Mirror;
 use buckal_cache::{cache_folder, project_root};
 use buckal_remote::{Choice, ChoiceFile, Client, Daemon, Endpoint, ServiceMirror};
+use buckal_workspace::reader::Disk;
 use camino::Utf8Path;
 
-use crate::error::Hint;
-use crate::{git, settings, shell};
+use crate::error::{Hint, refusal};
+use crate::{git, paths, settings, shell};
 
 /// Gets the cache ready for a build of a workspace, and gives the arguments to add to
 /// Buck2's. Any trouble is a warning, and the build goes on without the cache.
@@ -33,11 +33,7 @@ pub(crate) fn ready_for_buck2(workspace: &Utf8Path) -> Vec<String> {
 
 /// The team's service for the Cargo cache, if the checkout has chosen one.
 pub(crate) fn mirror(folder: &Utf8Path) -> Option<Arc<dyn Mirror>> {
-    // This runs before every cached command, so it does not ask Cargo for the root.
-    let chosen = folder
-        .ancestors()
-        .find(|it| it.join(ChoiceFile::NAME).exists() || it.join(".git").exists());
-    match ChoiceFile::in_project(chosen?.to_owned()).read() {
+    match locate(folder).read() {
         Ok(Some(Choice::Remote(service))) => Some(Arc::new(ServiceMirror::new(*service))),
         Ok(_) => None,
         Err(error) => {
@@ -49,14 +45,30 @@ pub(crate) fn mirror(folder: &Utf8Path) -> Option<Arc<dyn Mirror>> {
 
 /// The file of the project that holds a folder.
 pub(crate) fn locate(folder: &Utf8Path) -> ChoiceFile {
-    ChoiceFile::around(folder, || project_root(folder, settings::FILE_NAME))
+    ChoiceFile::around(folder, || {
+        let root = project_root(folder, settings::FILE_NAME);
+        // A choice stays in force where it was made, though the settings may have moved since.
+        let top = git::repository_of(folder, &Disk).unwrap_or(&root);
+        let mut folders = folder.ancestors().take_while(|it| it.starts_with(top));
+        let chosen = folders.find(|it| it.join(ChoiceFile::NAME).exists());
+        chosen.map_or(root.clone(), Utf8Path::to_owned)
+    })
 }
 
 /// Records a choice where Git will not commit it.
 pub(crate) fn choose(file: &ChoiceFile, choice: &Choice) -> Result<()> {
     let unrivalled = file.check_unrivalled();
     unrivalled.hint("remove that setting, or go on with your own cache")?;
-    keep_from_git(file.root())?;
+    let root = file.root();
+    if paths::user_home().is_some_and(|home| home == root) && !root.join("Cargo.toml").exists() {
+        return Err(refusal(
+            format!(
+                "`{root}` is your home folder, where Buck2 would take the setting for every project"
+            ),
+            "run this in a project",
+        ));
+    }
+    git::exclude(root, ChoiceFile::NAME)?;
     match choice {
         Choice::Local => choose_local(file),
         Choice::Remote(service) => file.write_remote(service),
@@ -89,22 +101,4 @@ pub(crate) fn start_server(daemon: &Daemon) -> Result<Endpoint> {
 fn choose_local(file: &ChoiceFile) -> Result<()> {
     let daemon = daemon()?;
     file.write_local(&daemon, &start_server(&daemon)?)
-}
-
-/// The pattern goes into the repository's own list, which is in no commit and covers its worktrees.
-fn keep_from_git(root: &Utf8Path) -> Result<()> {
-    let git = |arguments: &[&str]| git::text(git::at(root).args(arguments));
-    if git(&["check-ignore", "--no-index", ChoiceFile::NAME]).is_ok() {
-        return Ok(());
-    }
-    let Ok(list) = git(&["rev-parse", "--git-path", "info/exclude"]) else {
-        return Ok(());
-    };
-    let list = root.join(list);
-    fs_err::create_dir_all(list.with_file_name(""))?;
-    let mut file = fs_err::OpenOptions::new()
-        .append(true)
-        .create(true)
-        .open(list)?;
-    Ok(writeln!(file, "\n**/{}", ChoiceFile::NAME)?)
 }

@@ -2,7 +2,6 @@
 
 pub(crate) mod cargo_config;
 pub(crate) mod local;
-pub(crate) mod manifest;
 pub(crate) mod metadata;
 pub(crate) mod origin;
 pub(crate) mod owners;
@@ -17,6 +16,7 @@ pub(crate) mod tree;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use anyhow::Result;
+pub(crate) use buckal_workspace::cargo::manifest;
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
@@ -127,7 +127,7 @@ pub(crate) fn workspace(
     let sources = Sources {
         tree: &tree,
         scans: &scans,
-        variables: &config.variables().resolved(&project.root),
+        variables: &config.variables_at(&project.root),
         observer,
     };
     let reader = Locals {

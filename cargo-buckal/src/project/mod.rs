@@ -1,15 +1,15 @@
 //! Where the Cargo workspace lies in the Buck2 project.
 
-pub(crate) mod buckconfig;
 mod lock;
-mod roots;
 
 use anyhow::Result;
 use camino::{Utf8Path, Utf8PathBuf};
 
-pub(crate) use buckconfig::Buckconfig;
+pub(crate) use buckal_workspace::buckconfig::Buckconfig;
+pub(crate) use buckal_workspace::roots::{
+    ask_buck2, find_manifest, find_workspace, search_project_root,
+};
 pub(crate) use lock::Lock;
-pub(crate) use roots::{ask_buck2, find_manifest, find_workspace, search_project_root};
 
 use crate::error::refusal;
 use crate::paths;

@@ -31,8 +31,8 @@ pub(super) struct Fact {
     pub(super) path: String,
     pub(super) aspect: Aspect,
     pub(super) digest: u128,
-    /// While this holds, so does the digest. It is absent when a write could go unseen.
-    pub(super) stat: Option<Stat>,
+    /// A digest of the stat. While that holds, so does `digest`. It is absent when a write could go unseen.
+    pub(super) stat: Option<u128>,
     /// For a tree, a digest of what it was found to be a copy of.
     pub(super) origin: u128,
 }
@@ -49,7 +49,7 @@ impl Fact {
     pub(super) fn new(path: &Utf8Path, aspect: Aspect, stat: Stat, digest: u128) -> Fact {
         let is_settled = stat.latest() < stat::now() - RESOLUTION;
         let stat = is_settled
-            .then_some(stat)
+            .then(|| of_value(&stat))
             .filter(|_| !matches!(aspect, Aspect::Kind | Aspect::Tree));
         Fact {
             path: path.to_string(),
@@ -63,7 +63,7 @@ impl Fact {
     pub(super) fn check(&mut self) -> Verdict {
         let path = Utf8Path::new(&self.path);
         let stat = Stat::of(path);
-        if self.stat == Some(stat) {
+        if self.stat == Some(of_value(&stat)) {
             return Verdict::Holds;
         }
         if measure(path, self.aspect, stat) != Some(self.digest) {

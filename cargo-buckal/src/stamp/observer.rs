@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
+use buckal_workspace::reader::Reader;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::fact::{self, Aspect, Fact};
@@ -180,6 +181,16 @@ impl Observer {
 
     fn facts(&self) -> MutexGuard<'_, BTreeMap<(String, Aspect), Fact>> {
         self.facts.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Reader for Observer {
+    fn read(&self, path: &Utf8Path) -> Result<Option<String>> {
+        Observer::read(self, path)
+    }
+
+    fn exists(&self, path: &Utf8Path) -> bool {
+        self.kind(path).is_some()
     }
 }
 

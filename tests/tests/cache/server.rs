@@ -161,3 +161,20 @@ fn buck2_is_told_when_the_server_dies_and_when_it_is_back() {
     fs_err::remove_dir_all(server.folder()).unwrap();
     wait_until(|| TcpStream::connect(("127.0.0.1", port)).is_err());
 }
+
+#[test]
+fn the_settings_in_the_home_folder_are_never_taken_for_a_projects() {
+    let sandbox = Sandbox::new();
+    let (home, _server) = (sandbox.tree("home"), Server::of(&sandbox));
+    let package = crate::sandbox::manifest("app", "");
+    home.write(&[
+        (".buckconfig", ""),
+        ("app/Cargo.toml", &package),
+        ("app/src/lib.rs", ""),
+    ]);
+    home.git("init -q");
+    sandbox.tree("home/app/src").buckal("cache enable").ok();
+    assert!(home.has(&format!("app/{SETTINGS}")));
+    home.buckal("cache enable").exits(2).says("home folder");
+    assert!(!home.has(".buckconfig.d"));
+}

@@ -119,3 +119,36 @@ fn rustup_chooses_again_for_the_new_tree_unless_the_user_chose() {
         a.buckal("worktree prepare ../b").prints(printed);
     }
 }
+
+#[test]
+fn a_settings_file_without_the_caches_tables_does_not_hide_the_roots() {
+    let sandbox = Sandbox::new();
+    sandbox.repository(&[
+        ("buckal.toml", "[worktree]\ninit = 'echo root'"),
+        ("vendored/buckal.toml", "vendor = true"),
+        ("own/buckal.toml", "[worktree]\ninit = 'echo own'"),
+    ]);
+    for (folder, printed) in [("a/vendored", "root"), ("a/own", "own")] {
+        sandbox
+            .tree(folder)
+            .buckal("worktree prepare")
+            .ok()
+            .prints(printed);
+    }
+}
+
+#[test]
+fn a_hooks_repository_reaches_neither_git_nor_the_scripts() {
+    let sandbox = Sandbox::new();
+    let settings = "[worktree]\ninit = 'git branch --show-current'";
+    let a = sandbox.repository(&[("buckal.toml", settings)]);
+    let other = sandbox.tree("other");
+    other.write(&[("file", "")]).git("init -q -b elsewhere");
+    other.commit();
+    let in_hook = a.with("GIT_DIR", other.path.join(".git").as_str());
+    in_hook
+        .buckal("worktree add -q -b topic ../b")
+        .ok()
+        .prints("topic");
+    other.git("branch --list topic").prints("");
+}

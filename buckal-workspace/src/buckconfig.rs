@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use camino::Utf8Path;
+
 use crate::text;
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Buckconfig {
+pub struct Buckconfig {
     text: String,
 }
 
@@ -18,19 +20,19 @@ struct Item {
 }
 
 impl Buckconfig {
-    pub(crate) fn new(text: String) -> Buckconfig {
+    pub fn new(text: String) -> Buckconfig {
         Buckconfig { text }
     }
 
-    pub(crate) fn text(&self) -> &str {
+    pub fn text(&self) -> &str {
         &self.text
     }
 
-    pub(crate) fn get(&self, section: &str, key: &str) -> Option<String> {
+    pub fn get(&self, section: &str, key: &str) -> Option<String> {
         Some(self.find(section, key)?.entry?.1)
     }
 
-    pub(crate) fn section(&self, section: &str) -> Vec<(String, String)> {
+    pub fn section(&self, section: &str) -> Vec<(String, String)> {
         let items = self
             .items()
             .into_iter()
@@ -39,18 +41,18 @@ impl Buckconfig {
     }
 
     /// Buck2 still reads `[cells]` under its old name.
-    pub(crate) fn cells_section(&self) -> &'static str {
+    pub fn cells_section(&self) -> &'static str {
         match self.section("cells").is_empty() && !self.section("repositories").is_empty() {
             true => "repositories",
             false => "cells",
         }
     }
 
-    pub(crate) fn cells(&self) -> impl Iterator<Item = (String, String)> + use<> {
+    pub fn cells(&self) -> impl Iterator<Item = (String, String)> + use<> {
         self.section(self.cells_section()).into_iter()
     }
 
-    pub(crate) fn set(&mut self, section: &str, key: &str, value: &str) {
+    pub fn set(&mut self, section: &str, key: &str, value: &str) {
         let line = format!("  {key} = {value}");
         let end = text::line_end(&self.text);
         if let Some(item) = self.find(section, key) {
@@ -71,14 +73,14 @@ impl Buckconfig {
         }
     }
 
-    pub(crate) fn set_default(&mut self, section: &str, key: &str, value: &str) {
+    pub fn set_default(&mut self, section: &str, key: &str, value: &str) {
         if self.get(section, key).is_none() {
             self.set(section, key, value);
         }
     }
 
     /// Appends to a list, unless the value is in it. `separator` is `,` or a space.
-    pub(crate) fn add_to_list(&mut self, section: &str, key: &str, separator: char, value: &str) {
+    pub fn add_to_list(&mut self, section: &str, key: &str, separator: char, value: &str) {
         let Some(Item {
             entry: Some((_, old)),
             span,
@@ -95,7 +97,7 @@ impl Buckconfig {
     }
 
     /// Removes a key, and its section's header if nothing else stands below that.
-    pub(crate) fn remove(&mut self, section: &str, key: &str) {
+    pub fn remove(&mut self, section: &str, key: &str) {
         let Some(item) = self.find(section, key) else {
             return;
         };
@@ -114,7 +116,7 @@ impl Buckconfig {
     }
 
     /// Turns a key into a comment.
-    pub(crate) fn disable(&mut self, section: &str, key: &str) {
+    pub fn disable(&mut self, section: &str, key: &str) {
         if let Some(item) = self.find(section, key) {
             let commented = format!("# {}", self.text[item.span.clone()].replace('\n', "\n# "));
             self.text.replace_range(item.span, &commented);
@@ -186,6 +188,18 @@ impl Buckconfig {
         }
         items
     }
+}
+
+/// The line by which a buckconfig includes a file that may be missing.
+pub fn include(path: &Utf8Path) -> String {
+    // Buck2 takes no `..` in an absolute path.
+    let folder = path.with_file_name("");
+    let real = match path.components().any(|part| part.as_str() == "..") {
+        true => folder.canonicalize_utf8().unwrap_or(folder),
+        false => folder,
+    };
+    let name = path.file_name().unwrap_or_default();
+    format!("<?file:{}>", real.join(name))
 }
 
 #[cfg(test)]

@@ -14,12 +14,12 @@ pub struct CacheSettings {
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Artifact {
-    pub(crate) name: String,
+    pub name: String,
     #[serde(default)]
-    pub(crate) key_files: Vec<ProjectPath>,
+    pub key_files: Vec<ProjectPath>,
     #[serde(default)]
-    pub(crate) key_commands: Vec<String>,
-    pub(crate) paths: Vec<ProjectPath>,
+    pub key_commands: Vec<String>,
+    pub paths: Vec<ProjectPath>,
 }
 
 /// The `[worktree]` table.
@@ -27,11 +27,11 @@ pub struct Artifact {
 #[serde(default, deny_unknown_fields)]
 pub struct WorktreeSettings {
     /// Runs after the restore, to make whatever the cache lacked.
-    pub(crate) init: Option<String>,
+    pub init: Option<String>,
     /// Runs last. Nothing that it makes is saved.
-    pub(crate) setup: Option<String>,
+    pub setup: Option<String>,
     /// Whether the scripts get an installed sccache as `RUSTC_WRAPPER`.
-    pub(crate) sccache: bool,
+    pub sccache: bool,
 }
 
 impl Default for WorktreeSettings {
@@ -47,7 +47,7 @@ impl Default for WorktreeSettings {
 /// A relative path that names something strictly inside the project, and outside `.git`.
 #[derive(Clone, Debug, Deserialize, PartialEq)]
 #[serde(try_from = "String")]
-pub(crate) struct ProjectPath(Utf8PathBuf);
+pub struct ProjectPath(Utf8PathBuf);
 
 impl TryFrom<String> for ProjectPath {
     type Error = String;

@@ -9,17 +9,17 @@ use serde::Deserialize;
 use toml::{Table, Value};
 
 use crate::error::refusal;
-use crate::stamp::Observer;
+use crate::reader::Reader;
 use crate::text;
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
-pub(crate) struct Manifest {
+pub struct Manifest {
     cargo_features: Vec<String>,
     #[serde(alias = "project")]
-    pub(crate) package: Option<Package>,
-    pub(crate) workspace: Option<Workspace>,
-    pub(crate) profile: Table,
+    pub package: Option<Package>,
+    pub workspace: Option<Workspace>,
+    pub profile: Table,
     lints: Table,
     lib: Option<Target>,
     bin: Vec<Target>,
@@ -30,18 +30,18 @@ pub(crate) struct Manifest {
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
-pub(crate) struct Package {
-    pub(crate) workspace: Option<String>,
+pub struct Package {
+    pub workspace: Option<String>,
     resolver: Option<String>,
 }
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
-pub(crate) struct Workspace {
-    pub(crate) members: Vec<String>,
-    pub(crate) exclude: Vec<String>,
+pub struct Workspace {
+    pub members: Vec<String>,
+    pub exclude: Vec<String>,
     #[serde(rename = "default-members")]
-    pub(crate) default_members: Option<Vec<String>>,
+    pub default_members: Option<Vec<String>>,
     resolver: Option<String>,
     lints: Table,
 }
@@ -66,13 +66,13 @@ const HARMLESS: [&str; 8] = [
 ];
 
 impl Manifest {
-    pub(crate) fn read(folder: &Utf8Path, observer: &Observer) -> Result<Option<Manifest>> {
+    pub fn read(folder: &Utf8Path, reader: &dyn Reader) -> Result<Option<Manifest>> {
         let path = folder.join("Cargo.toml");
-        let text = observer.read(&path)?;
+        let text = reader.read(&path)?;
         text.map(|text| text::parse_toml(&path, &text)).transpose()
     }
 
-    pub(crate) fn refuse_unstable(&self, folder: &Utf8Path) -> Result<()> {
+    pub fn refuse_unstable(&self, folder: &Utf8Path) -> Result<()> {
         let is_harmless = |name: &&String| HARMLESS.iter().any(|known| name.starts_with(known));
         match self.cargo_features.iter().find(|name| !is_harmless(name)) {
             None => Ok(()),
@@ -86,7 +86,7 @@ impl Manifest {
     }
 
     /// Whether features are kept apart by platform, side and dev-dependency, as from resolver 2 on.
-    pub(crate) fn separates_features(&self, root_edition: Option<&str>) -> bool {
+    pub fn separates_features(&self, root_edition: Option<&str>) -> bool {
         let of_workspace = self
             .workspace
             .as_ref()
@@ -98,7 +98,7 @@ impl Manifest {
     }
 
     /// The kind and name of each target with `harness = false`. A library's name is empty.
-    pub(crate) fn without_harness(&self) -> Vec<(&'static str, String)> {
+    pub fn without_harness(&self) -> Vec<(&'static str, String)> {
         let lists = [
             ("lib", self.lib.as_slice()),
             ("bin", &self.bin),
@@ -124,7 +124,7 @@ impl Manifest {
     }
 
     /// `[lints]` as flags for rustc, in Cargo's order. `root` is the workspace's manifest.
-    pub(crate) fn lint_flags(&self, root: &Manifest) -> Vec<String> {
+    pub fn lint_flags(&self, root: &Manifest) -> Vec<String> {
         let tools = match (self.lints.get("workspace"), &root.workspace) {
             (Some(Value::Boolean(true)), Some(workspace)) => &workspace.lints,
             _ => &self.lints,

@@ -9,18 +9,18 @@ use serde::de::DeserializeOwned;
 use crate::error::{Hint, refusal};
 
 /// The largest file that is parsed. The lockfile of 5,000 packages is about 1.5 MiB.
-pub(crate) const SIZE_LIMIT: u64 = 16 << 20;
+pub const SIZE_LIMIT: u64 = 16 << 20;
 
-pub(crate) const BYTE_ORDER_MARK: char = '\u{feff}';
+pub const BYTE_ORDER_MARK: char = '\u{feff}';
 
 /// Reads a file as it is, byte-order mark and line ends included. A missing file is `None`.
-pub(crate) fn read(path: &Utf8Path) -> Result<Option<String>> {
+pub fn read(path: &Utf8Path) -> Result<Option<String>> {
     read_bytes(path)?
         .map(|bytes| decode(path, bytes))
         .transpose()
 }
 
-pub(crate) fn read_bytes(path: &Utf8Path) -> Result<Option<Vec<u8>>> {
+pub fn read_bytes(path: &Utf8Path) -> Result<Option<Vec<u8>>> {
     let unreadable = "check that it is a file that you may read";
     let file = match fs_err::File::open(path) {
         Ok(file) => file,
@@ -47,7 +47,7 @@ pub(crate) fn read_bytes(path: &Utf8Path) -> Result<Option<Vec<u8>>> {
     Ok(Some(bytes))
 }
 
-pub(crate) fn decode(path: &Utf8Path, bytes: Vec<u8>) -> Result<String> {
+pub fn decode(path: &Utf8Path, bytes: Vec<u8>) -> Result<String> {
     let marked = bytes.starts_with(&[0xff, 0xfe]) || bytes.starts_with(&[0xfe, 0xff]);
     if marked || bytes.iter().take(2).any(|byte| *byte == 0) {
         return Err(refusal(
@@ -71,13 +71,13 @@ pub(crate) fn decode(path: &Utf8Path, bytes: Vec<u8>) -> Result<String> {
 }
 
 /// The line, counted from 1, that holds a byte offset.
-pub(crate) fn line_at(text: impl AsRef<[u8]>, offset: usize) -> usize {
+pub fn line_at(text: impl AsRef<[u8]>, offset: usize) -> usize {
     let before = text.as_ref().iter().take(offset);
     before.filter(|byte| **byte == b'\n').count() + 1
 }
 
 /// Parses TOML. An unknown key is answered with the nearest known one.
-pub(crate) fn parse_toml<T: DeserializeOwned>(path: &Utf8Path, text: &str) -> Result<T> {
+pub fn parse_toml<T: DeserializeOwned>(path: &Utf8Path, text: &str) -> Result<T> {
     toml::from_str(text).map_err(|error| {
         let line = error.span().map_or(1, |span| line_at(text, span.start));
         let message = match error.message().trim_end() {
@@ -105,10 +105,7 @@ pub(crate) fn parse_toml<T: DeserializeOwned>(path: &Utf8Path, text: &str) -> Re
 }
 
 /// The candidate that a mistyped word most likely meant.
-pub(crate) fn nearest<'a>(
-    word: &str,
-    candidates: impl Iterator<Item = &'a str>,
-) -> Option<&'a str> {
+pub fn nearest<'a>(word: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     candidates
         .map(|candidate| (strsim::damerau_levenshtein(word, candidate), candidate))
         .filter(|(distance, _)| *distance <= (word.len() / 3).max(2))
@@ -117,12 +114,12 @@ pub(crate) fn nearest<'a>(
 }
 
 /// The line end that a text uses.
-pub(crate) fn line_end(text: &str) -> &'static str {
+pub fn line_end(text: &str) -> &'static str {
     if text.contains("\r\n") { "\r\n" } else { "\n" }
 }
 
 /// A text as it would be with no byte-order mark and no CRLF.
-pub(crate) fn plain(text: &str) -> std::borrow::Cow<'_, str> {
+pub fn plain(text: &str) -> std::borrow::Cow<'_, str> {
     let text = text.trim_start_matches(BYTE_ORDER_MARK);
     match text.contains("\r\n") {
         true => text.replace("\r\n", "\n").into(),

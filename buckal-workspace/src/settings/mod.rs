@@ -1,5 +1,7 @@
 //! `buckal.toml`.
 
+mod cache;
+
 use std::collections::BTreeMap;
 
 use anyhow::Result;
@@ -9,21 +11,23 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use toml::Spanned;
 
+pub use cache::{Artifact, CacheSettings, ProjectPath, WorktreeSettings};
+
 use crate::error::{Hint, refusal};
 use crate::text;
 
-pub(crate) const FILE_NAME: &str = "buckal.toml";
+pub const FILE_NAME: &str = "buckal.toml";
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Settings {
-    pub(crate) vendor: bool,
+pub struct Settings {
+    pub vendor: bool,
     platforms: Option<Spanned<Vec<Spanned<String>>>>,
-    pub(crate) ignore_tests: bool,
+    pub ignore_tests: bool,
     buck2_binary: Option<String>,
-    pub(crate) package: BTreeMap<Spanned<String>, PackageSettings>,
-    pub(crate) cache: buckal_cache::CacheSettings,
-    pub(crate) worktree: buckal_cache::WorktreeSettings,
+    pub package: BTreeMap<Spanned<String>, PackageSettings>,
+    pub cache: CacheSettings,
+    pub worktree: WorktreeSettings,
     patch_fields: Option<Spanned<IgnoredAny>>,
     align_cells: Option<Spanned<IgnoredAny>>,
     patch: Option<toml::Value>,
@@ -36,37 +40,37 @@ pub(crate) struct Settings {
 /// `[package.NAME]` or `[package."NAME@VERSION"]`.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct PackageSettings {
-    pub(crate) features: Vec<Spanned<String>>,
-    pub(crate) default_features: Option<bool>,
-    pub(crate) all_features: bool,
-    pub(crate) platforms: Option<Vec<Spanned<String>>>,
-    pub(crate) inputs: Vec<Spanned<String>>,
+pub struct PackageSettings {
+    pub features: Vec<Spanned<String>>,
+    pub default_features: Option<bool>,
+    pub all_features: bool,
+    pub platforms: Option<Vec<Spanned<String>>>,
+    pub inputs: Vec<Spanned<String>>,
     deps: Vec<String>,
     rustc_flags: Vec<String>,
     env: BTreeMap<String, String>,
     visibility: Vec<String>,
-    pub(crate) target: BTreeMap<Spanned<String>, TargetSettings>,
+    pub target: BTreeMap<Spanned<String>, TargetSettings>,
 }
 
 /// `[package.NAME.target.LABEL]`.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct TargetSettings {
-    pub(crate) deps: Vec<String>,
-    pub(crate) rustc_flags: Vec<String>,
-    pub(crate) env: BTreeMap<String, String>,
-    pub(crate) visibility: Vec<String>,
+pub struct TargetSettings {
+    pub deps: Vec<String>,
+    pub rustc_flags: Vec<String>,
+    pub env: BTreeMap<String, String>,
+    pub visibility: Vec<String>,
 }
 
 impl Settings {
     /// Reads the file in `folder`. Without one, every setting has its default.
-    pub(crate) fn load(folder: &Utf8Path) -> Result<Settings> {
+    pub fn load(folder: &Utf8Path) -> Result<Settings> {
         let path = folder.join(FILE_NAME);
         Settings::parse(&path, text::read(&path)?.unwrap_or_default())
     }
 
-    pub(crate) fn parse(path: &Utf8Path, text: String) -> Result<Settings> {
+    pub fn parse(path: &Utf8Path, text: String) -> Result<Settings> {
         let mut settings: Settings = text::parse_toml(path, &text)?;
         (settings.path, settings.text) = (path.to_owned(), text);
         if settings.patch.is_some() {
@@ -83,7 +87,7 @@ impl Settings {
     }
 
     /// The Buck2 program to run: a name, or a path from this file's folder.
-    pub(crate) fn buck2(&self) -> String {
+    pub fn buck2(&self) -> String {
         match self.buck2_binary.as_deref().unwrap_or("buck2") {
             path if path.contains(std::path::is_separator) => self.path.with_file_name(path).into(),
             name => name.to_owned(),
@@ -91,13 +95,13 @@ impl Settings {
     }
 
     /// The file and line of a value, for a message.
-    pub(crate) fn place<T>(&self, value: &Spanned<T>) -> String {
+    pub fn place<T>(&self, value: &Spanned<T>) -> String {
         let line = text::line_at(&self.text, value.span().start);
         format!("`{}`, line {line}", self.path)
     }
 
     /// One warning for each key of the older cargo-buckal that no longer does anything.
-    pub(crate) fn retired_keys(&self) -> Vec<String> {
+    pub fn retired_keys(&self) -> Vec<String> {
         let retired = [
             (
                 &self.patch_fields,
@@ -117,7 +121,7 @@ impl Settings {
     }
 
     /// The value of `platforms`, sorted, if it is set.
-    pub(crate) fn platforms(&self) -> Result<Option<Vec<Triple>>> {
+    pub fn platforms(&self) -> Result<Option<Vec<Triple>>> {
         let Some(names) = &self.platforms else {
             return Ok(None);
         };
@@ -139,7 +143,7 @@ impl Settings {
         Ok(Some(triples))
     }
 
-    pub(crate) fn triple(&self, name: &Spanned<String>) -> Result<Triple> {
+    pub fn triple(&self, name: &Spanned<String>) -> Result<Triple> {
         name.get_ref().parse().map_err(|error| {
             let hint = match text::nearest(name.get_ref(), Triple::all().map(Triple::as_str)) {
                 Some(known) => format!("did you mean `{known}`?"),
@@ -150,7 +154,7 @@ impl Settings {
     }
 
     /// The tables that apply to a package, the one without a version first.
-    pub(crate) fn of_package<'a>(
+    pub fn of_package<'a>(
         &'a self,
         name: &'a str,
         version: &'a str,
@@ -162,7 +166,7 @@ impl Settings {
     }
 
     /// The file's text with `vendor = true`, and all else as it was.
-    pub(crate) fn text_with_vendor(&self) -> Result<String> {
+    pub fn text_with_vendor(&self) -> Result<String> {
         let body = self.text.trim_start_matches(text::BYTE_ORDER_MARK);
         let mark = &self.text[..self.text.len() - body.len()];
         let document = toml_edit::Document::parse(body).hint("correct buckal.toml")?;
@@ -174,7 +178,7 @@ impl Settings {
 }
 
 /// Whether `NAME`, or `NAME@VERSION` with all or the start of a version, means a package.
-pub(crate) fn names_package(key: &str, name: &str, version: &str) -> bool {
+pub fn names_package(key: &str, name: &str, version: &str) -> bool {
     match key.split_once('@') {
         None => key == name,
         Some((key, start)) => {
@@ -185,7 +189,7 @@ pub(crate) fn names_package(key: &str, name: &str, version: &str) -> bool {
 }
 
 impl PackageSettings {
-    pub(crate) fn for_every_target(&self) -> TargetSettings {
+    pub fn for_every_target(&self) -> TargetSettings {
         TargetSettings {
             deps: self.deps.clone(),
             rustc_flags: self.rustc_flags.clone(),
@@ -194,13 +198,13 @@ impl PackageSettings {
         }
     }
 
-    pub(crate) fn adds_features(&self) -> bool {
+    pub fn adds_features(&self) -> bool {
         self.all_features || !self.features.is_empty()
     }
 }
 
 impl TargetSettings {
-    pub(crate) fn add(&mut self, more: TargetSettings) {
+    pub fn add(&mut self, more: TargetSettings) {
         self.deps.extend(more.deps);
         self.rustc_flags.extend(more.rustc_flags);
         self.env.extend(more.env);

@@ -6,7 +6,7 @@ use camino::{Utf8Component, Utf8Path, Utf8PathBuf};
 use crate::error::Hint;
 
 /// Resolves `.` and `..`.
-pub(crate) fn normalize(path: &Utf8Path) -> Utf8PathBuf {
+pub fn normalize(path: &Utf8Path) -> Utf8PathBuf {
     let mut normal = Utf8PathBuf::new();
     for component in path.components() {
         match component {
@@ -22,7 +22,7 @@ pub(crate) fn normalize(path: &Utf8Path) -> Utf8PathBuf {
 }
 
 /// The way from the folder `from` to `to`, with `/` on every system. It is empty if they are one.
-pub(crate) fn relative(from: &Utf8Path, to: &Utf8Path) -> String {
+pub fn relative(from: &Utf8Path, to: &Utf8Path) -> String {
     if let Some(rest) = inside(from, to).filter(|_| cfg!(unix) && from != "") {
         return rest.to_owned();
     }
@@ -34,7 +34,7 @@ pub(crate) fn relative(from: &Utf8Path, to: &Utf8Path) -> String {
 }
 
 /// What follows `folder` in `path`, where both are normal. As text, this is many times quicker.
-pub(crate) fn inside<'a>(folder: &Utf8Path, path: &'a Utf8Path) -> Option<&'a str> {
+pub fn inside<'a>(folder: &Utf8Path, path: &'a Utf8Path) -> Option<&'a str> {
     let rest = path
         .as_str()
         .strip_prefix(folder.as_str().trim_end_matches(std::path::is_separator))?;
@@ -43,7 +43,7 @@ pub(crate) fn inside<'a>(folder: &Utf8Path, path: &'a Utf8Path) -> Option<&'a st
 }
 
 /// Joins two relative paths, either of which may be empty.
-pub(crate) fn join(folder: &str, rest: &str) -> String {
+pub fn join(folder: &str, rest: &str) -> String {
     match (folder, rest) {
         ("", only) | (only, "") => only.to_owned(),
         _ => format!("{folder}/{rest}"),
@@ -51,45 +51,48 @@ pub(crate) fn join(folder: &str, rest: &str) -> String {
 }
 
 /// Whether a relative path is `folder` or lies in it.
-pub(crate) fn is_below(path: &str, folder: &str) -> bool {
+pub fn is_below(path: &str, folder: &str) -> bool {
     let rest = path.strip_prefix(folder);
     folder.is_empty() || rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
 /// The absolute path without links.
-pub(crate) fn real(path: &Utf8Path) -> Result<Utf8PathBuf> {
+pub fn real(path: &Utf8Path) -> Result<Utf8PathBuf> {
     let real = dunce::canonicalize(path).with_context(|| format!("cannot find `{path}`"));
     utf8(real.hint("check the path")?)
 }
 
-pub(crate) fn current_folder() -> Result<Utf8PathBuf> {
+pub fn current_folder() -> Result<Utf8PathBuf> {
     let folder = std::env::current_dir().context("cannot tell the current folder");
     utf8(folder.hint("change to a folder that exists")?)
 }
 
-pub(crate) fn utf8(path: std::path::PathBuf) -> Result<Utf8PathBuf> {
+pub fn utf8(path: std::path::PathBuf) -> Result<Utf8PathBuf> {
     Utf8PathBuf::try_from(path).hint("rename it: Cargo and Buck2 need paths in UTF-8")
 }
 
 /// The file that starting `name` would run.
-pub(crate) fn find_program(name: &str) -> Option<Utf8PathBuf> {
+pub fn find_program(name: &str) -> Option<Utf8PathBuf> {
     if name.contains(std::path::is_separator) {
         return Some(name.into());
     }
-    let file = format!("{name}{}", std::env::consts::EXE_SUFFIX);
-    let folders = std::env::var_os("PATH")?;
-    let mut candidates = std::env::split_paths(&folders).map(|folder| folder.join(&file));
-    candidates.find(|path| path.is_file())?.try_into().ok()
+    which::which(name).ok()?.try_into().ok()
 }
 
 /// A tool's home folder: `variable`, or `default` in the user's home.
-pub(crate) fn tool_home(variable: &str, default: &str) -> Option<Utf8PathBuf> {
+pub fn tool_home(variable: &str, default: &str) -> Option<Utf8PathBuf> {
     match std::env::var(variable) {
         Ok(folder) if !folder.is_empty() => Some(current_folder().ok()?.join(folder)),
         _ => Some(user_home()?.join(default)),
     }
 }
 
-pub(crate) fn user_home() -> Option<Utf8PathBuf> {
+pub fn user_home() -> Option<Utf8PathBuf> {
     std::env::home_dir()?.try_into().ok()
+}
+
+/// Whether a path is relative and only goes down.
+pub fn is_plain(path: &Utf8Path) -> bool {
+    let is_name = |part| matches!(part, Utf8Component::Normal(_));
+    !path.as_str().is_empty() && path.components().all(is_name)
 }

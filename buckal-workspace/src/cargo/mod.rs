@@ -1,0 +1,4 @@
+//! Cargo's own files.
+
+pub mod config;
+pub mod manifest;
