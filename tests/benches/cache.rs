@@ -222,21 +222,9 @@ fn cargo_seconds(messages: &str) -> Option<f64> {
 }
 
 fn fd_find(scratch: &Utf8Path) -> Project {
-    let mut download = Command::new("cargo");
-    succeed(
-        download
-            .args(["info", &format!("fd-find@{FD_VERSION}")])
-            .current_dir(scratch),
-    );
-    let home = std::env::var_os("CARGO_HOME").map(Into::into);
-    let home = home.unwrap_or_else(|| std::env::home_dir().unwrap().join(".cargo"));
-    let registries = fs_err::read_dir(home.join("registry/src"))
-        .unwrap()
-        .flatten();
-    let mut sources = registries.map(|it| it.path().join(format!("fd-find-{FD_VERSION}")));
     let repository = scratch.join("fd-find");
-    let source = sources.find(|it| it.is_dir()).unwrap();
-    succeed(Command::new("cp").arg("-R").arg(source).arg(&repository));
+    let published = buckal_tests::Sandbox::published("fd-find", FD_VERSION);
+    fs_err::rename(&published.root, &repository).unwrap();
     Project::commit(repository, ["fd", "--version", FD_VERSION])
 }
 

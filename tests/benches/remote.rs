@@ -108,19 +108,7 @@ fn measure([name, version, program]: [&str; 3], runs: usize) {
 
 /// A published package as a repository, with its dependencies vendored.
 fn migrated(name: &str, version: &str) -> Sandbox {
-    let mut sandbox = Sandbox::new(&[]);
-    sandbox.cargo_home = None;
-    sandbox
-        .cargo(&["info", &format!("{name}@{version}")])
-        .succeeds();
-    let home = std::env::var_os("CARGO_HOME").map(Into::into);
-    let home = home.unwrap_or_else(|| std::env::home_dir().unwrap().join(".cargo"));
-    let registries = fs_err::read_dir(home.join("registry/src"))
-        .unwrap()
-        .flatten();
-    let mut sources = registries.map(|it| it.path().join(format!("{name}-{version}")));
-    let source = sources.find(|it| it.is_dir()).unwrap();
-    sandbox.copy_from(source.as_path().try_into().unwrap());
+    let sandbox = Sandbox::published(name, version);
     sandbox.git(&["init", "--quiet"]).succeeds();
     sandbox
         .buckal(&["migrate", "--init", "--vendor"])

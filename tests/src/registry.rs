@@ -56,19 +56,16 @@ impl Registry {
 
     /// Puts this registry in the default one's place, in the sandbox's own Cargo home.
     pub fn serve(&self, sandbox: &Sandbox) {
-        let config = format!(
+        let config = sandbox.cargo_home.as_ref().unwrap().join("config.toml");
+        sandbox.write(config.as_str(), self.as_default());
+    }
+
+    /// Cargo's config for that.
+    pub(crate) fn as_default(&self) -> String {
+        format!(
             "[source.crates-io]\nreplace-with = \"loopback\"\n[source.loopback]\nregistry = \"{}\"\n",
             self.index()
-        );
-        sandbox.write(
-            sandbox
-                .cargo_home
-                .as_ref()
-                .unwrap()
-                .join("config.toml")
-                .as_str(),
-            config,
-        );
+        )
     }
 
     /// `rest` follows the manifest's `[package]` keys. Without `files`, the library is empty.

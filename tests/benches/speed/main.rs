@@ -103,7 +103,7 @@ fn main() {
             building::measure(
                 name,
                 program,
-                &projects::published(name, version),
+                &buckal_tests::Sandbox::published(name, version),
                 options.runs,
                 &mut report,
             );

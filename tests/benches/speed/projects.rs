@@ -39,22 +39,6 @@ pub fn copy_of(repository: &Utf8Path) -> Sandbox {
     sandbox
 }
 
-pub fn published(name: &str, version: &str) -> Sandbox {
-    let sandbox = with_users_cargo();
-    sandbox
-        .cargo(&["info", &format!("{name}@{version}")])
-        .succeeds();
-    let home = std::env::var("CARGO_HOME").unwrap();
-    let registries = Utf8Path::new(&home)
-        .join("registry/src")
-        .read_dir_utf8()
-        .unwrap();
-    let mut folders =
-        registries.map(|registry| registry.unwrap().path().join(format!("{name}-{version}")));
-    sandbox.copy_from(&folders.find(|folder| folder.exists()).unwrap());
-    sandbox
-}
-
 /// One package in ten is a member. Each depends on up to three earlier ones, some on one platform.
 pub fn generated(count: usize) -> Sandbox {
     let sandbox = Sandbox::new(&[

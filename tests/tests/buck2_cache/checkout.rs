@@ -1,7 +1,6 @@
 //! A program that reports all that a cache could get wrong, and checkouts of it.
 
 use std::collections::BTreeMap;
-use std::os::unix::fs::PermissionsExt;
 
 use buckal_tests::{Outcome, Registry, Sandbox, manifest};
 use camino::Utf8PathBuf;
@@ -147,11 +146,7 @@ impl World {
 
     /// A worktree made by Git alone.
     pub fn checkout(&self, name: &str) -> Checkout<'_> {
-        let root = self.sandbox.top.join(name);
-        let added = self
-            .sandbox
-            .git(&["worktree", "add", "--detach", root.as_str()]);
-        added.succeeds();
+        let root = self.sandbox.worktree(name).root;
         // It has the address of the registry.
         let local = ".buckconfig.local";
         fs_err::copy(self.sandbox.path(local), root.join(local)).unwrap();
@@ -169,19 +164,8 @@ impl World {
         let found = self
             .sandbox
             .run("sh", &["-c", &format!("command -v {tool}")]);
-        let script = format!(
-            "#!/bin/sh\n{first}\nexec {} \"$@\" {arguments}\n",
-            found.stdout.trim()
-        );
-        let path = self.sandbox.top.join("bin").join(tool);
-        fs_err::write(&path, script).unwrap();
-        fs_err::set_permissions(path, PermissionsExt::from_mode(0o755)).unwrap();
-    }
-}
-
-impl Drop for World {
-    fn drop(&mut self) {
-        self.sandbox.buckal(&["cache", "serve", "--stop"]);
+        let script = format!("{first}\nexec {} \"$@\" {arguments}", found.printed());
+        self.sandbox.install(tool, &script);
     }
 }
 
@@ -227,13 +211,6 @@ impl Checkout<'_> {
             actions: actions.collect(),
             stderr: outcome.stderr,
         }
-    }
-}
-
-impl Drop for Checkout<'_> {
-    fn drop(&mut self) {
-        let mut command = self.sandbox.command("buck2");
-        let _ = command.arg("kill").current_dir(&self.root).output();
     }
 }
 

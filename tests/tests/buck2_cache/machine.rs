@@ -4,11 +4,9 @@ use crate::checkout::World;
 
 pub fn remembers() {
     let mut world = World::new();
-    {
-        let first = world.checkout("first");
-        first.run("cargo buckal cache enable");
-        first.build().got("plain", "rustc", "Local");
-    }
+    let first = world.checkout("first");
+    first.run("cargo buckal cache enable");
+    first.build().got("plain", "rustc", "Local");
     // From here on, a download would fail.
     world.registry = None;
     let second = world.checkout("second");

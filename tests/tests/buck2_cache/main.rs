@@ -1,7 +1,4 @@
 //! Buck2 with its cache on, judged by what the built program prints.
-//!
-//! These take minutes, so they run only with `-- --ignored`. They need `buck2`, and those of a
-//! team also need what `tests/buildgrid/start` needs.
 
 #[cfg(unix)]
 mod checkout;
@@ -10,31 +7,24 @@ mod machine;
 #[cfg(unix)]
 mod team;
 
-use libtest_mimic::{Arguments, Trial};
-
-#[cfg(unix)]
-const TESTS: &[(&str, fn())] = &[
-    ("machine::remembers", machine::remembers),
-    ("machine::gives_no_wrong_hits", machine::gives_no_wrong_hits),
-    ("machine::outlives_its_server", machine::outlives_its_server),
-    ("machine::notices_an_edit", machine::notices_an_edit),
-    ("team::shares_over_tls", team::shares_over_tls),
-    ("team::executes", team::executes),
-];
-#[cfg(not(unix))]
-const TESTS: &[(&str, fn())] = &[];
-
 fn main() {
-    let trials = TESTS.iter().map(|&(name, test)| {
-        let reason = match name.starts_with("team") {
-            true => "slow, needs buck2 and BuildGrid",
-            false => "slow, needs buck2",
-        };
-        let trial = Trial::test(name, move || {
-            test();
-            Ok(())
-        });
-        trial.with_kind(reason).with_ignored_flag(true)
-    });
-    libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit();
+    let trials: [Vec<_>; _] = [
+        #[cfg(unix)]
+        buckal_tests::trials![
+            machine::remembers,
+            machine::gives_no_wrong_hits,
+            machine::outlives_its_server,
+            machine::notices_an_edit;
+            needs "buck2"
+        ],
+        // `tests/buildgrid/start` installs BuildGrid with the other two.
+        #[cfg(unix)]
+        buckal_tests::trials![
+            team::shares_over_tls,
+            team::executes;
+            needs "buck2", "python3.13", "pg_config"
+        ],
+    ];
+    let arguments = libtest_mimic::Arguments::from_args();
+    libtest_mimic::run(&arguments, trials.into_iter().flatten().collect()).exit();
 }

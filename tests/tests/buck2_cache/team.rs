@@ -57,13 +57,13 @@ pub fn shares_over_tls() {
     let reader = machine(&world, "reader", &format!("{} --read-only", grid.tls));
     reader.build();
     reader.run("cargo buckal cache cargo build");
-    drop(reader);
+    reader.run("buck2 kill");
 
     let first = machine(&world, "first", &grid.tls);
     first.build().got("plain", "rustc", "Local");
     let cargo = first.run("cargo buckal cache cargo build");
     cargo.says(&["Compiling plain", "Published"]);
-    drop(first);
+    first.run("buck2 kill");
 
     let second = machine(&world, "second", &grid.tls);
     let build = second.build().prints("native", "10");

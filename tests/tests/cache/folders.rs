@@ -4,7 +4,7 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use crate::sandbox::{Sandbox, Tree};
+use buckal_tests::{Sandbox, Tree};
 
 /// Makes what a manager would: a package, a relative and an absolute link, a shim and a receipt.
 const INSTALL: &str = r#"mkdir -p node_modules/tool node_modules/.bin node_modules/empty
@@ -25,7 +25,7 @@ fn web_project(sandbox: &Sandbox, lockfile: &str) -> Tree {
 }
 
 fn install(tree: &Tree) {
-    tree.run("sh", &["-ec", "cd web; install"]).ok();
+    tree.run("sh", &["-ec", "cd web; install"]).succeeds();
 }
 
 #[test]
@@ -36,17 +36,19 @@ fn node_modules_comes_back_working_for_every_manager() {
         "pnpm-lock.yaml",
         "bun.lock",
     ] {
-        let sandbox = Sandbox::new();
+        let sandbox = Sandbox::isolated();
         let a = web_project(&sandbox, lockfile);
         install(&a);
-        a.write(&[("web/node_modules/.cache/bundle", "")]);
-        a.buckal("cache save").ok().says("Saved `web/node_modules`");
+        a.write_all(&[("web/node_modules/.cache/bundle", "")]);
+        a.buckal("cache save")
+            .succeeds()
+            .says("Saved `web/node_modules`");
         a.remove("web/node_modules");
-        let added = a.buckal("worktree add ../b").ok();
+        let added = a.buckal("worktree add ../b").succeeds();
         added.says("Restored `web/node_modules`").never_says("dist");
 
         let web = sandbox.tree("b/web");
-        let modules = web.path.join("node_modules");
+        let modules = web.root.join("node_modules");
         web.run(modules.join(".bin/tool").as_str(), &[])
             .prints("tool works");
         assert!(modules.join(".bin/tool").is_symlink() && modules.join("empty").is_dir());
@@ -56,52 +58,58 @@ fn node_modules_comes_back_working_for_every_manager() {
         );
         assert_eq!(
             modules.join("own").read_link_utf8().unwrap(),
-            web.path.join("packages/own")
+            web.root.join("packages/own")
         );
         assert_eq!(web.read("node_modules/.bin/shim").trim(), modules);
         assert_eq!(web.read("packages/own/node_modules/file"), "nested\n");
-        assert!(!web.has("node_modules/.cache"));
-        a.sibling("b").git("status --porcelain").prints("");
+        assert!(!web.exists("node_modules/.cache"));
+        a.tree("b").git("status --porcelain").prints("");
     }
 }
 
 #[test]
 fn the_key_is_the_lockfile_and_nodes_version() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = web_project(&sandbox, "yarn.lock");
     install(&a);
-    a.buckal("cache save").ok();
+    a.buckal("cache save").succeeds();
     let b = a.worktree("b");
-    b.write(&[("web/yarn.lock", "other")]);
-    b.buckal("-v worktree prepare").ok().says("its key differs");
-    assert!(!b.has("web/node_modules"));
+    b.write_all(&[("web/yarn.lock", "other")]);
+    b.buckal("-v worktree prepare")
+        .succeeds()
+        .says("its key differs");
+    assert!(!b.exists("web/node_modules"));
     a.remove("web/node_modules");
     sandbox.install("node", "echo v22");
-    a.buckal("worktree add ../c").ok().says("not in the cache");
-    assert!(!a.has("../c/web/node_modules"));
+    a.buckal("worktree add ../c")
+        .succeeds()
+        .says("not in the cache");
+    assert!(!a.exists("../c/web/node_modules"));
 }
 
 #[test]
 fn an_edit_shows_in_no_other_worktree_and_not_in_the_store() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = web_project(&sandbox, "package-lock.json");
     install(&a);
     a.buckal("worktree add ../b")
-        .ok()
+        .succeeds()
         .says("Seeded `web/node_modules`");
     a.buckal("worktree add ../c")
-        .ok()
+        .succeeds()
         .says("Restored `web/node_modules`");
     let file = "web/node_modules/tool/run";
     let original = a.read(file);
-    let c = a.sibling("c");
-    c.write(&[(file, "edited")]).buckal("worktree prepare").ok();
+    let c = a.tree("c");
+    c.write_all(&[(file, "edited")])
+        .buckal("worktree prepare")
+        .succeeds();
     assert_eq!(c.read(file), "edited");
-    a.buckal("worktree add ../d").ok();
+    a.buckal("worktree add ../d").succeeds();
     for name in ["a", "b", "d"] {
-        assert_eq!(a.sibling(name).read(file), original);
+        assert_eq!(a.tree(name).read(file), original);
     }
-    a.buckal("cache verify").ok();
+    a.buckal("cache verify").succeeds();
 }
 
 #[test]
@@ -111,32 +119,32 @@ fn an_install_that_is_stale_or_edited_is_neither_seeded_nor_saved() {
         ("web/node_modules/tool/run", "changed after the install"),
     ];
     for (file, reason) in cases {
-        let sandbox = Sandbox::new();
+        let sandbox = Sandbox::isolated();
         let a = web_project(&sandbox, "yarn.lock");
         install(&a);
         let backdate = "find web -type f -o -type l | xargs touch -h -t 202001010000";
-        a.run("sh", &["-ec", backdate]).ok();
-        a.write(&[(file, "changed")]).commit();
-        a.buckal("cache save").ok().says(reason);
-        a.buckal("-v worktree add ../b").ok().says(reason);
-        assert!(!a.has("../b/web/node_modules"));
+        a.run("sh", &["-ec", backdate]).succeeds();
+        a.write_all(&[(file, "changed")]).commit();
+        a.buckal("cache save").succeeds().says(reason);
+        a.buckal("-v worktree add ../b").succeeds().says(reason);
+        assert!(!a.exists("../b/web/node_modules"));
     }
 }
 
 #[test]
 fn a_damaged_blob_leaves_no_half_of_a_folder() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = web_project(&sandbox, "yarn.lock");
     install(&a);
-    a.buckal("cache save").ok();
+    a.buckal("cache save").succeeds();
     fs_err::write(&sandbox.blobs()[0], "damage").unwrap();
     let b = a.worktree("b");
     b.buckal("cache restore")
-        .ok()
+        .succeeds()
         .says("warning: cannot restore");
     b.git("status --porcelain --ignored").prints("");
-    a.buckal("cache save").ok().says("Saved");
-    b.buckal("cache restore").ok().says("Restored");
+    a.buckal("cache save").succeeds().says("Saved");
+    b.buckal("cache restore").succeeds().says("Restored");
 }
 
 const ARTIFACT: &str = r#"
@@ -152,10 +160,12 @@ init = "test -d public/site || { mkdir -p public/site; cat pages/* > public/site
 
 #[test]
 fn an_artifact_follows_its_files_and_commands() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     sandbox.install("generator", "echo 1 >&2");
     let a = sandbox.repository(&[("buckal.toml", ARTIFACT), ("pages/one", "1")]);
-    a.buckal("worktree add ../b").ok().says("Saved `site`");
+    a.buckal("worktree add ../b")
+        .succeeds()
+        .says("Saved `site`");
     a.worktree("c")
         .buckal("worktree prepare")
         .prints("")
@@ -163,7 +173,7 @@ fn an_artifact_follows_its_files_and_commands() {
     assert_eq!(a.read("../c/public/site/all"), "1");
 
     let d = a.worktree("d");
-    d.write(&[("pages/two", "2")])
+    d.write_all(&[("pages/two", "2")])
         .buckal("worktree prepare")
         .prints("made");
     assert_eq!(d.read("public/site/all"), "12");
@@ -173,26 +183,28 @@ fn an_artifact_follows_its_files_and_commands() {
     let run = a
         .worktree("f")
         .buckal("worktree prepare")
-        .ok()
+        .succeeds()
         .prints("made");
     run.says("its key command `generator` failed");
 }
 
 #[test]
 fn an_artifacts_paths_may_not_leave_the_project() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     sandbox.install("generator", "");
     let a = sandbox.repository(&[("buckal.toml", ARTIFACT), ("pages/one", "1")]);
-    a.buckal("worktree add ../b").ok().says("Saved `site`");
-    sandbox.tree("outside").write(&[("kept", "")]);
-    a.run("ln", &["-s", "../outside", "public"]).ok();
+    a.buckal("worktree add ../b")
+        .succeeds()
+        .says("Saved `site`");
+    sandbox.tree("outside").write_all(&[("kept", "")]);
+    a.run("ln", &["-s", "../outside", "public"]).succeeds();
     a.buckal("cache restore")
-        .ok()
+        .succeeds()
         .says("leaves the project through a symlink");
-    assert!(!a.has("../outside/site"));
+    assert!(!a.exists("../outside/site"));
 
     for path in ["../outside", "/outside", ".git/hooks", "."] {
-        a.write(&[(
+        a.write_all(&[(
             "buckal.toml",
             &ARTIFACT.replace("\"public/site\"", &format!("{path:?}")),
         )]);

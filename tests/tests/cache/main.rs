@@ -7,7 +7,6 @@ mod folders;
 mod hidden_inputs;
 mod property;
 mod safety;
-mod sandbox;
 mod scripts;
 mod server;
 mod team;

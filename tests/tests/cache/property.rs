@@ -6,7 +6,7 @@ use std::collections::HashMap;
 
 use fastrand::Rng;
 
-use crate::sandbox::{Sandbox, Tree, manifest};
+use buckal_tests::{Sandbox, Tree, manifest};
 
 const STEPS: usize = 30;
 const SCRIPT: &str = r#"fn main() {
@@ -48,36 +48,37 @@ fn every_program_is_that_of_a_clean_build() {
 )]
 fn work_at_random(seed: u64) -> usize {
     let mut random = Rng::with_seed(seed);
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let mut trees = vec![first_checkout(&sandbox)];
-    let mut commits = vec![trees[0].git("rev-parse HEAD").stdout];
+    let mut commits = vec![trees[0].git("rev-parse HEAD").printed()];
     let mut clean_programs = HashMap::new();
     let mut reused = 0;
     for step in 0..STEPS {
         let mut tree = random.choice(&trees).unwrap().clone();
         let action = random.usize(..10);
-        println!("seed {seed}, step {step}: action {action} in {}", tree.path);
+        println!("seed {seed}, step {step}: action {action} in {}", tree.root);
         match action {
             0..=2 => {
                 let (path, text) = random.choice(EDITED).unwrap();
-                tree.write(&[(path, &with_digit(text, random.u8(..2)))]);
+                tree.write_all(&[(path, &with_digit(text, random.u8(..2)))]);
             }
             3 => {
                 tree.commit();
-                commits.push(tree.git("rev-parse HEAD").stdout);
+                commits.push(tree.git("rev-parse HEAD").printed());
             }
             4 | 5 => {
                 let commit = random.choice(&commits).unwrap();
-                tree.git(&format!("checkout -q -f -B branch-{step} {commit}"));
+                tree.git(&format!("checkout -q -f -B branch-{step} {commit}"))
+                    .succeeds();
             }
             6 | 7 => {
                 tree = tree.worktree(&format!("tree-{step}"));
                 trees.push(tree.clone());
             }
-            8 => drop(tree.cargo("clean").ok()),
+            8 => drop(tree.cargo("clean").succeeds()),
             _ => {
                 let package = random.choice(["made", "plain"]).unwrap();
-                tree.cargo(&format!("clean -p {package}")).ok();
+                tree.cargo(&format!("clean -p {package}")).succeeds();
             }
         }
         // An edit may lie unbuilt until a later step.
@@ -86,13 +87,13 @@ fn work_at_random(seed: u64) -> usize {
         }
         let mode = random.choice(["x", "x", "y"]).unwrap();
         let tree = tree.with("MODE", mode);
-        let was_empty = !tree.has("target");
+        let was_empty = !tree.exists("target");
         let run = match random.u8(..4) {
             0 => tree.cargo("run"),
             1 => {
-                tree.buckal("cache restore").ok();
+                tree.buckal("cache restore").succeeds();
                 let run = tree.cargo("run");
-                tree.buckal("cache save").ok();
+                tree.buckal("cache save").succeeds();
                 run
             }
             _ => tree.cached("run"),
@@ -100,12 +101,12 @@ fn work_at_random(seed: u64) -> usize {
         reused += usize::from(was_empty && run.built().len() < 3);
         let state = (mode, EDITED.map(|(path, _)| tree.read(path)));
         let clean = clean_programs.entry(state).or_insert_with(|| {
-            let folder = sandbox.root.join(format!("clean-{step}"));
+            let folder = sandbox.top.join(format!("clean-{step}"));
             tree.cargo(&format!("run --target-dir {folder}"))
-                .ok()
-                .stdout
+                .succeeds()
+                .printed()
         });
-        run.ok().prints(clean);
+        run.succeeds().prints(clean);
     }
     reused
 }
@@ -120,7 +121,7 @@ fn first_checkout(sandbox: &Sandbox) -> Tree {
         sandbox.publish("dep", &format!("1.0.{patch}"), &[("src/lib.rs", &library)]);
     }
     for (path, text) in EDITED {
-        sandbox.tree("a").write(&[(path, &with_digit(text, 0))]);
+        sandbox.tree("a").write_all(&[(path, &with_digit(text, 0))]);
     }
     let made = "pub const VALUE: &str = include_str!(concat!(env!(\"OUT_DIR\"), \"/made.txt\"));";
     sandbox.repository(&[

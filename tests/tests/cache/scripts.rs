@@ -1,6 +1,6 @@
 //! The variants of a build script, side by side.
 
-use crate::sandbox::{Sandbox, Tree, manifest};
+use buckal_tests::{Sandbox, Tree, manifest};
 
 /// An app that prints what an expression was in its dependency's build script.
 fn app_printing(sandbox: &Sandbox, directive: &str, expression: &str) -> Tree {
@@ -20,7 +20,7 @@ fn app_printing(sandbox: &Sandbox, directive: &str, expression: &str) -> Tree {
 fn check_variants(
     a: &Tree,
     variants: [&str; 2],
-    build: impl Fn(Tree, &str) -> crate::sandbox::Run,
+    build: impl Fn(Tree, &str) -> buckal_tests::Outcome,
 ) {
     for (round, built) in [&["app", "dep"][..], &[]].into_iter().enumerate() {
         for variant in variants {
@@ -32,7 +32,7 @@ fn check_variants(
 
 #[test]
 fn by_declared_variable() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = app_printing(
         &sandbox,
         "rerun-if-env-changed=mode",
@@ -45,7 +45,7 @@ fn by_declared_variable() {
 
 #[test]
 fn by_a_variable_that_the_script_does_not_declare() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = app_printing(
         &sandbox,
         "rerun-if-changed=build.rs",
@@ -58,7 +58,7 @@ fn by_a_variable_that_the_script_does_not_declare() {
 
 #[test]
 fn by_a_variable_in_cargos_settings() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = app_printing(
         &sandbox,
         "rerun-if-changed=build.rs",
@@ -71,7 +71,7 @@ fn by_a_variable_in_cargos_settings() {
 
 #[test]
 fn by_feature_and_profile() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let value = "std::env::var(\"PROFILE\").unwrap() + [\"\", \"-extra\"][cfg!(feature = \"extra\") as usize]";
     let a = app_printing(&sandbox, "rerun-if-changed=build.rs", value);
     check_variants(&a, ["debug-extra", "release"], |tree, it| match it {
@@ -82,7 +82,7 @@ fn by_feature_and_profile() {
 
 #[test]
 fn by_c_compiler() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let value =
         "std::process::Command::new(\"sh\").args([\"-c\", \"$CC\"]).output().unwrap().stdout";
     let a = app_printing(&sandbox, "rerun-if-changed=build.rs", value).with("CC", "own-cc");
@@ -96,26 +96,26 @@ fn by_c_compiler() {
     a.cargo("run").prints("before");
     sandbox.install("own-cc", "echo after");
     a.buckal("-v cache save")
-        .ok()
+        .succeeds()
         .says("has been replaced since");
     a.worktree("last").cached("run").prints("after");
 }
 
 #[test]
 fn by_a_watched_system_file() {
-    let sandbox = Sandbox::new();
-    let header = sandbox.root.join("system/version.h");
+    let sandbox = Sandbox::isolated();
+    let header = sandbox.top.join("system/version.h");
     let value = format!("std::fs::read(\"{header}\").unwrap()");
     let a = app_printing(&sandbox, &format!("rerun-if-changed={header}"), &value);
     check_variants(&a, ["four", "five"], |tree, it| {
-        sandbox.tree("system").write(&[("version.h", it)]);
+        sandbox.tree("system").write_all(&[("version.h", it)]);
         tree.cached("run")
     });
 }
 
 #[test]
 fn an_out_dir_with_remains_of_another_run_is_not_saved() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let value = r#"{
         std::fs::write(format!("{out}/{}.part", std::env::var("mode").unwrap()), "").unwrap();
         let names = std::fs::read_dir(&out).unwrap().map(|it| it.unwrap().path());
@@ -130,7 +130,7 @@ fn an_out_dir_with_remains_of_another_run_is_not_saved() {
 
 #[test]
 fn metadata_reaches_the_script_of_a_dependent() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let script = r#"fn main() {
         let out = std::env::var("OUT_DIR").unwrap();
         std::fs::write(format!("{out}/header.h"), "from the header").unwrap();
@@ -148,7 +148,7 @@ fn metadata_reaches_the_script_of_a_dependent() {
         println!("cargo:rustc-env=TEXT={}", std::fs::read_to_string(header).unwrap());
     }"#;
     let b = a.worktree("b");
-    b.write(&[
+    b.write_all(&[
         ("build.rs", reader),
         ("src/main.rs", "fn main() { println!(env!(\"TEXT\")); }"),
     ]);
@@ -157,7 +157,7 @@ fn metadata_reaches_the_script_of_a_dependent() {
 
 #[test]
 fn two_runs_with_one_fingerprint_are_both_reused() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.app_with(&[
         ("build.rs", r#"fn main() { println!("cargo:rustc-env=LEVEL={}", std::env::var("OPT_LEVEL").unwrap()); }"#),
         ("src/lib.rs", "pub const VALUE: &str = env!(\"LEVEL\");"),
@@ -167,7 +167,7 @@ fn two_runs_with_one_fingerprint_are_both_reused() {
         println!("cargo:rustc-env=ON_HOST={}", dep::VALUE);
     }"#;
     let rest = "[dependencies]\ndep = \"1\"\n[build-dependencies]\ndep = \"1\"";
-    a.write(&[
+    a.write_all(&[
         ("Cargo.toml", &manifest("app", rest)),
         ("build.rs", script),
         (

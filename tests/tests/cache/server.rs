@@ -7,7 +7,7 @@ use std::process::{Child, Stdio};
 
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::sandbox::{Sandbox, Tree, wait_until};
+use buckal_tests::{Sandbox, Tree, wait_until};
 
 const SETTINGS: &str = ".buckconfig.d/buckal-cache";
 
@@ -20,13 +20,13 @@ pub struct Server {
 impl Server {
     /// That of the sandbox's own cache, whether it runs or not.
     pub fn of(sandbox: &Sandbox) -> Server {
-        let (tree, folder) = (sandbox.tree(""), sandbox.root.join("cache"));
+        let (tree, folder) = (sandbox.tree(""), sandbox.top.join("cache"));
         Server { tree, folder }
     }
 
     pub fn start(sandbox: &Sandbox) -> Server {
         let server = Server::of(sandbox);
-        server.tree.buckal("cache serve --detach").ok();
+        server.tree.buckal("cache serve --detach").succeeds();
         server
     }
 
@@ -42,7 +42,7 @@ impl Server {
     }
 
     pub fn stop(&self) {
-        self.tree.buckal("cache serve --stop").ok();
+        self.tree.buckal("cache serve --stop").succeeds();
     }
 
     pub fn folder(&self) -> &Utf8Path {
@@ -81,48 +81,48 @@ fn expanded(path: &Utf8Path) -> String {
 
 /// The test that `platforms/cache.bzl` makes.
 fn uses_cache(tree: &Tree) -> bool {
-    let text = expanded(&tree.path.join(SETTINGS));
+    let text = expanded(&tree.root.join(SETTINGS));
     let value = |key| text.lines().find_map(|line| line.strip_prefix(key));
     value("server = ").is_some_and(|it| value("running_server = ") == Some(it))
 }
 
 #[test]
 fn the_choice_is_local_to_a_checkout_and_follows_worktree_add() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let (tree, server) = (
         sandbox.repository(&[(".buckconfig", "")]),
         Server::of(&sandbox),
     );
-    tree.buckal("cache enable").ok();
+    tree.buckal("cache enable").succeeds();
     tree.git("status --porcelain").prints("");
     assert!(uses_cache(&tree));
     assert!(!tree.read(SETTINGS).contains(&server.token()));
-    assert!(expanded(&tree.path.join(SETTINGS)).contains(&server.token()));
+    assert!(expanded(&tree.root.join(SETTINGS)).contains(&server.token()));
     let private = fs_err::metadata(server.folder().join("server-v1")).unwrap();
     assert_eq!(private.permissions().mode() & 0o077, 0);
 
-    let status = tree.buckal("cache status").ok().stdout;
+    let status = tree.buckal("cache status").succeeds().printed();
     let expected = format!("enabled  local\nserver   127.0.0.1:{}", server.port());
     assert!(status.ends_with(&expected), "{status}");
 
-    tree.buckal("worktree add --detach inner").ok();
+    tree.buckal("worktree add --detach inner").succeeds();
     let inner = sandbox.tree("a/inner");
     assert!(uses_cache(&inner));
-    inner.buckal("cache disable").ok().says("Disabled");
-    assert!(!inner.has(".buckconfig.d") && uses_cache(&tree));
-    inner.buckal("worktree add --detach ../../plain").ok();
-    assert!(!tree.sibling("plain").has(".buckconfig.d"));
+    inner.buckal("cache disable").succeeds().says("Disabled");
+    assert!(!inner.exists(".buckconfig.d") && uses_cache(&tree));
+    inner.buckal("worktree add --detach ../../plain").succeeds();
+    assert!(!tree.tree("plain").exists(".buckconfig.d"));
     let second = tree.buckal("cache serve").exits(2);
     second.says("running already").says("--stop");
 }
 
 #[test]
 fn the_users_own_settings_are_left_alone() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let rival = "[buck2_re_client]\nengine_address = mine\n";
     let tree = sandbox.repository(&[(".buckconfig", rival)]);
     tree.buckal("cache enable").exits(2).says("engine_address");
-    tree.write(&[(".buckconfig", ""), (SETTINGS, "[mine]\n")]);
+    tree.write_all(&[(".buckconfig", ""), (SETTINGS, "[mine]\n")]);
     let _server = Server::of(&sandbox);
     for line in ["cache enable", "cache disable"] {
         tree.buckal(line).exits(2).says("move it away");
@@ -132,29 +132,29 @@ fn the_users_own_settings_are_left_alone() {
 
 #[test]
 fn buck2_is_told_when_the_server_dies_and_when_it_is_back() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let (tree, server) = (
         sandbox.repository(&[(".buckconfig", "")]),
         Server::of(&sandbox),
     );
     let mut child = server.spawn();
-    tree.buckal("cache enable").ok();
+    tree.buckal("cache enable").succeeds();
     let (before, token) = (tree.read(SETTINGS), server.token());
     child.kill().unwrap();
     child.wait().unwrap();
     // A running Buck2 looks again only when a file in the project has changed.
     wait_until(|| tree.read(SETTINGS) != before);
     assert!(!uses_cache(&tree));
-    tree.buckal("cache serve --detach").ok();
+    tree.buckal("cache serve --detach").succeeds();
     assert!(uses_cache(&tree));
     assert_eq!(server.token(), token);
 
     server.stop();
     let _squatter = TcpListener::bind(("127.0.0.1", server.port())).unwrap();
-    tree.buckal("cache serve --detach").ok();
+    tree.buckal("cache serve --detach").succeeds();
     assert_ne!(server.token(), token);
     assert!(!uses_cache(&tree));
-    tree.buckal("cache enable").ok();
+    tree.buckal("cache enable").succeeds();
     assert!(uses_cache(&tree));
 
     let port = server.port();
@@ -164,17 +164,20 @@ fn buck2_is_told_when_the_server_dies_and_when_it_is_back() {
 
 #[test]
 fn the_settings_in_the_home_folder_are_never_taken_for_a_projects() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let (home, _server) = (sandbox.tree("home"), Server::of(&sandbox));
-    let package = crate::sandbox::manifest("app", "");
-    home.write(&[
+    let package = buckal_tests::manifest("app", "");
+    home.write_all(&[
         (".buckconfig", ""),
         ("app/Cargo.toml", &package),
         ("app/src/lib.rs", ""),
     ]);
-    home.git("init -q");
-    sandbox.tree("home/app/src").buckal("cache enable").ok();
-    assert!(home.has(&format!("app/{SETTINGS}")));
+    home.git("init -q").succeeds();
+    sandbox
+        .tree("home/app/src")
+        .buckal("cache enable")
+        .succeeds();
+    assert!(home.exists(&format!("app/{SETTINGS}")));
     home.buckal("cache enable").exits(2).says("home folder");
-    assert!(!home.has(".buckconfig.d"));
+    assert!(!home.exists(".buckconfig.d"));
 }

@@ -2,8 +2,8 @@
 
 use std::net::TcpListener;
 
-use crate::sandbox::{Sandbox, Tree, files_below};
 use crate::server::Server;
+use buckal_tests::{Sandbox, Tree, files_below};
 
 const SCRIPTED: &[(&str, &str)] = &[
     (
@@ -19,7 +19,7 @@ const SCRIPTED: &[(&str, &str)] = &[
 
 /// A new checkout with an empty store, which has chosen the service.
 fn machine(origin: &Tree, name: &str, service: &Server, options: &[&str]) -> Tree {
-    let store = origin.path.with_file_name(format!("{name}-cache"));
+    let store = origin.root.with_file_name(format!("{name}-cache"));
     let tree = origin
         .worktree(name)
         .with("BUCKAL_CACHE_DIR", store.as_str());
@@ -34,7 +34,7 @@ fn machine(origin: &Tree, name: &str, service: &Server, options: &[&str]) -> Tre
 
 #[test]
 fn another_machine_restores_the_variant_that_is_valid_for_it() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let (origin, service) = (sandbox.app_with(SCRIPTED), Server::start(&sandbox));
     let with = |name, flavour| machine(&origin, name, &service, &[]).with("FLAVOUR", flavour);
 
@@ -60,26 +60,29 @@ fn another_machine_restores_the_variant_that_is_valid_for_it() {
 
 #[test]
 fn a_reader_publishes_nothing_and_a_worktree_reads_too() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let (origin, service) = (sandbox.app(), Server::start(&sandbox));
     let reader = machine(&origin, "reader", &service, &["--read-only"]);
     reader.cached("run").builds(&["app", "dep"]);
     let writer = machine(&origin, "writer", &service, &[]);
-    writer.cargo("build").ok();
-    writer.buckal("cache save").ok().says("Published 1 unit");
+    writer.cargo("build").succeeds();
+    writer
+        .buckal("cache save")
+        .succeeds()
+        .says("Published 1 unit");
 
-    let elsewhere = sandbox.root.join("empty-cache");
+    let elsewhere = sandbox.top.join("empty-cache");
     reader.remove("target");
     let reader = reader.with("BUCKAL_CACHE_DIR", elsewhere.as_str());
-    let added = reader.buckal("worktree add --detach ../topic").ok();
+    let added = reader.buckal("worktree add --detach ../topic").succeeds();
     added.says("Downloaded 1 unit");
-    let topic = reader.sibling("topic");
+    let topic = reader.tree("topic");
     topic.cargo("run").prints("one").builds(&["app"]);
 }
 
 #[test]
 fn a_service_in_trouble_costs_one_warning() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let (origin, service) = (sandbox.app(), Server::start(&sandbox));
     let [writer, refused, damaged, down, silent] =
         ["writer", "refused", "damaged", "down", "silent"]
@@ -108,7 +111,7 @@ fn a_service_in_trouble_costs_one_warning() {
 
 #[test]
 fn a_bad_choice_is_refused_and_changes_nothing() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let (tree, service) = (sandbox.app(), Server::start(&sandbox));
     let tree = tree.with("KEY", &format!("Bearer {}", service.token()));
     let remote = format!("--remote grpc://127.0.0.1:{}", service.port());
@@ -129,6 +132,6 @@ fn a_bad_choice_is_refused_and_changes_nothing() {
     ] {
         let run = tree.buckal(&format!("cache enable {options}")).exits(2);
         run.says(cause).never_says("secret");
-        assert!(!tree.has(".buckconfig.d"));
+        assert!(!tree.exists(".buckconfig.d"));
     }
 }

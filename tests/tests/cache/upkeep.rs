@@ -1,14 +1,14 @@
 //! `cache status`, `verify`, `gc` and `clear`.
 
-use crate::sandbox::{Sandbox, Tree};
+use buckal_tests::{Sandbox, Tree};
 
 fn status(tree: &Tree) -> serde_json::Value {
-    serde_json::from_str(&tree.buckal("cache status --json").ok().stdout).unwrap()
+    serde_json::from_str(&tree.buckal("cache status --json").succeeds().printed()).unwrap()
 }
 
 #[test]
 fn status_verify_and_clear() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.app();
     a.cached("build");
     let report = status(&a);
@@ -17,17 +17,17 @@ fn status_verify_and_clear() {
     assert_eq!(report["blobs"], sandbox.blobs().len());
     assert!(
         a.buckal("cache status")
-            .ok()
-            .stdout
+            .succeeds()
+            .printed()
             .contains("cache/store-v1")
     );
 
-    a.buckal("cache verify").ok();
+    a.buckal("cache verify").succeeds();
     fs_err::write(&sandbox.blobs()[0], "damage").unwrap();
     a.buckal("cache verify").exits(1).says("damaged");
-    a.buckal("cache verify").ok();
+    a.buckal("cache verify").succeeds();
 
-    a.buckal("cache clear").ok().says("Removed");
+    a.buckal("cache clear").succeeds().says("Removed");
     assert_eq!(status(&a)["size_bytes"], 0);
     a.cached("run").prints("one").builds(&[]);
     assert_eq!(status(&a)["units"], 1);
@@ -35,15 +35,18 @@ fn status_verify_and_clear() {
 
 #[test]
 fn gc_takes_its_limits_from_flags_and_variables() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.app();
     a.cached("build");
-    a.write(&[("src/main.rs", "fn main() {}")]).cached("build");
-    a.buckal("cache gc").ok();
+    a.write_all(&[("src/main.rs", "fn main() {}")])
+        .cached("build");
+    a.buckal("cache gc").succeeds();
     assert_eq!(status(&a)["units"], 3);
-    a.buckal("cache gc --max-variants 1").ok();
+    a.buckal("cache gc --max-variants 1").succeeds();
     assert_eq!(status(&a)["units"], 2);
-    a.with("BUCKAL_CACHE_MAX_AGE", "0s").buckal("cache gc").ok();
+    a.with("BUCKAL_CACHE_MAX_AGE", "0s")
+        .buckal("cache gc")
+        .succeeds();
     assert_eq!(status(&a)["size_bytes"], 0);
 
     a.buckal("cache gc --max-size lots")
@@ -59,7 +62,7 @@ fn gc_takes_its_limits_from_flags_and_variables() {
 
 #[test]
 fn gc_runs_by_itself() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.app().with("BUCKAL_CACHE_MAX_SIZE", "100KB");
     a.cached("build").says("Saved 2 units");
     assert!(status(&a)["size_bytes"].as_u64().unwrap() <= 100_000);

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use crate::sandbox::{PRINT_DEP, Sandbox, Tree, files_below, manifest};
+use buckal_tests::{PRINT_DEP, Sandbox, Tree, files_below, manifest};
 
 fn program(text: &str) -> String {
     format!("fn main() {{ println!(\"{{}}\", {text}); }}")
@@ -18,21 +18,21 @@ fn nested(sandbox: &Sandbox, files: &[(&str, &str)]) -> Tree {
 
 #[test]
 fn registry_and_git_dependencies_are_fresh() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let origin = sandbox.tree("origin");
-    origin.write(&[
+    origin.write_all(&[
         ("Cargo.toml", &manifest("far", "")),
         ("src/lib.rs", "pub const VALUE: &str = \"first\";"),
     ]);
-    origin.git("init -q");
+    origin.git("init -q").succeeds();
     origin.commit();
     let a = sandbox.app();
     let git = format!(
         "[dependencies]\ndep = \"1\"\nfar.git = \"file://{}\"",
-        origin.path
+        origin.root
     );
     let main = program("[dep::VALUE, far::VALUE].join(\" \")");
-    a.write(&[
+    a.write_all(&[
         ("Cargo.toml", &manifest("app", &git)),
         ("src/main.rs", &main),
     ]);
@@ -46,10 +46,10 @@ fn registry_and_git_dependencies_are_fresh() {
         .builds(&[]);
 
     // Another commit has the same unit name.
-    origin.write(&[("src/lib.rs", "pub const VALUE: &str = \"second\";")]);
+    origin.write_all(&[("src/lib.rs", "pub const VALUE: &str = \"second\";")]);
     origin.commit();
     let c = a.worktree("c");
-    c.cargo("update far").ok();
+    c.cargo("update far").succeeds();
     c.cached("run").prints("one second").builds(&["app", "far"]);
     a.worktree("d")
         .cached("run")
@@ -59,18 +59,18 @@ fn registry_and_git_dependencies_are_fresh() {
 
 #[test]
 fn another_cargo_home_or_a_vendored_copy_is_rebuilt() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.app();
     a.cached("run").prints("one");
-    let home = sandbox.root.join("other-home");
+    let home = sandbox.top.join("other-home");
     let b = a.worktree("b").with("CARGO_HOME", home.as_str());
     let run = b.cached("run").prints("one").builds(&["app", "dep"]);
     run.says("`CARGO_HOME` differs");
 
     let settings =
         "[source.crates-io]\nreplace-with = \"copy\"\n[source.copy]\ndirectory = \"vendor\"";
-    a.cargo("vendor --respect-source-config").ok();
-    a.write(&[
+    a.cargo("vendor --respect-source-config").succeeds();
+    a.write_all(&[
         (".cargo/config.toml", settings),
         (
             "vendor/dep/.cargo-checksum.json",
@@ -80,7 +80,7 @@ fn another_cargo_home_or_a_vendored_copy_is_rebuilt() {
     a.commit();
     a.worktree("c").cached("run").prints("one");
     let d = a.worktree("d");
-    d.write(&[(
+    d.write_all(&[(
         "vendor/dep/src/lib.rs",
         "pub const VALUE: &str = \"patched\";",
     )]);
@@ -96,40 +96,41 @@ fn checksums_without_files(tree: &Tree) -> String {
 
 #[test]
 fn a_workspace_crate_is_not_stamped_fresh_over_other_sources() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.app();
     a.cached("run").prints("one");
     let b = a.worktree("b");
-    b.write(&[("src/main.rs", &program("\"b\""))]);
+    b.write_all(&[("src/main.rs", &program("\"b\""))]);
     b.cached("run").prints("b").builds(&["app"]).says("differs");
 }
 
 #[test]
 fn sources_older_than_the_saved_build_are_still_read() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.app();
     let b = a.worktree("b");
-    b.run("touch", &["-t", "200001010000", "src/main.rs"]).ok();
-    a.write(&[("src/main.rs", &program("\"a\""))]);
+    b.run("touch", &["-t", "200001010000", "src/main.rs"])
+        .succeeds();
+    a.write_all(&[("src/main.rs", &program("\"a\""))]);
     a.cached("run").prints("a");
     b.cached("run").prints("one").builds(&["app"]);
 }
 
 #[test]
 fn an_include_outside_the_package_is_watched_in_the_new_checkout() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let main = program("include_str!(\"../../note.txt\")");
     let a = nested(&sandbox, &[("app/src/main.rs", &main), ("note.txt", "old")]);
     a.cached("run").prints("old");
     // A space must survive each format that holds the path.
     let b = a.worktree("b with spaces");
     b.cached("run").prints("old").builds(&[]);
-    a.write(&[("note.txt", "in a")]);
+    a.write_all(&[("note.txt", "in a")]);
     b.cargo("run").prints("old").builds(&[]);
-    b.write(&[("note.txt", "in b")]);
+    b.write_all(&[("note.txt", "in b")]);
     b.cargo("run").prints("in b");
     let c = a.worktree("c");
-    c.write(&[("note.txt", "in c")])
+    c.write_all(&[("note.txt", "in c")])
         .cached("run")
         .prints("in c");
 }
@@ -152,7 +153,7 @@ fn a_script_watches_files_of_the_new_checkout() {
                 println!("cargo:rustc-env=NOTE={{}}", std::fs::read_to_string(&path).unwrap());
             }}"#
         );
-        let sandbox = Sandbox::new();
+        let sandbox = Sandbox::isolated();
         let main = program("env!(\"NOTE\")");
         let files = [
             ("app/src/main.rs", &*main),
@@ -163,7 +164,9 @@ fn a_script_watches_files_of_the_new_checkout() {
         a.cached("run").prints("old");
         let b = a.worktree("b");
         b.cached("run").prints("old").builds(rebuilt);
-        b.write(&[("note.txt", "in b")]).cargo("run").prints("in b");
+        b.write_all(&[("note.txt", "in b")])
+            .cargo("run")
+            .prints("in b");
     }
 }
 
@@ -181,7 +184,7 @@ fn a_baked_path_names_the_new_checkout() {
         let main = include.to_owned() + &program(&format!("env!(\"{name}\")"));
         (format!("src/bin/{name}.rs"), main)
     });
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.repository(&[
         ("Cargo.toml", &manifest("app", "")),
         ("build.rs", script),
@@ -198,13 +201,13 @@ fn a_baked_path_names_the_new_checkout() {
     let b = a.worktree("b");
     let tested = b.cached("test --test binary -- --nocapture");
     assert!(
-        tested.stdout.contains(&format!("<{}/", b.path)),
+        tested.printed().contains(&format!("<{}/", b.root)),
         "{}",
-        tested.stdout
+        tested.printed()
     );
     for name in names {
-        let printed = b.cached(&format!("run --bin {name}")).stdout;
-        assert!(printed.starts_with(b.path.as_str()), "{name} is {printed}");
+        let printed = b.cached(&format!("run --bin {name}")).printed();
+        assert!(printed.starts_with(b.root.as_str()), "{name} is {printed}");
     }
     // At its own path, each is as good as ever.
     a.remove("target");
@@ -219,7 +222,7 @@ fn a_dependency_is_shared_when_it_includes_from_out_dir_and_not_when_it_names_it
     }"#;
     let include = "include!(concat!(env!(\"OUT_DIR\"), \"/part.rs\"));";
     for (value, is_shared) in [("\"text\"", true), ("env!(\"OUT_DIR\")", false)] {
-        let sandbox = Sandbox::new();
+        let sandbox = Sandbox::isolated();
         let library = format!("{include} pub const VALUE: &str = {value};");
         let a = sandbox.app_with(&[("build.rs", script), ("src/lib.rs", &library)]);
         a.cached("run");
@@ -228,7 +231,7 @@ fn a_dependency_is_shared_when_it_includes_from_out_dir_and_not_when_it_names_it
         if is_shared {
             run.prints("text").builds(&[]);
         } else {
-            assert!(run.stdout.starts_with(b.path.as_str()), "{}", run.stdout);
+            assert!(run.printed().starts_with(b.root.as_str()), "{}", run.stdout);
         }
     }
 }
@@ -243,13 +246,13 @@ fn a_scripts_own_out_dir_is_relocated() {
         println!("cargo:rustc-link-search=native={out}");
         println!("cargo:rustc-link-lib=static:-bundle=seven");
     }"#;
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let library = "extern \"C\" { pub fn seven() -> i32; } pub const VALUE: u8 = 0;";
     let a = sandbox.app_with(&[("build.rs", script), ("src/lib.rs", library)]);
     a.cached("build");
     a.remove("target");
     let b = a.worktree("b");
-    b.write(&[("src/main.rs", &program("unsafe { dep::seven() }"))]);
+    b.write_all(&[("src/main.rs", &program("unsafe { dep::seven() }"))]);
     b.cached("run").prints("7").builds(&["app"]);
 }
 
@@ -264,7 +267,7 @@ fn other_paths_that_a_script_prints_or_writes_are_rewritten() {
     let main = program(
         "concat!(env!(\"DATA\"), \" \", include_str!(concat!(env!(\"OUT_DIR\"), \"/here.txt\")))",
     );
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let package = manifest("app", "");
     let a = sandbox.repository(&[
         ("Cargo.toml", &package),
@@ -273,7 +276,7 @@ fn other_paths_that_a_script_prints_or_writes_are_rewritten() {
     ]);
     a.cached("run");
     let b = a.worktree("b");
-    let run = b.cached("run -v").prints(&format!("{0}/data {0}", b.path));
+    let run = b.cached("run -v").prints(&format!("{0}/data {0}", b.root));
     run.never_says("build-script-build`");
 }
 
@@ -282,7 +285,7 @@ fn a_script_that_watches_nothing_runs_again() {
     let script = r#"fn main() {
         println!("cargo:rustc-env=NOTE={}", std::fs::read_to_string("note.txt").unwrap());
     }"#;
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.repository(&[
         ("Cargo.toml", &manifest("app", "")),
         ("build.rs", script),
@@ -294,46 +297,50 @@ fn a_script_that_watches_nothing_runs_again() {
         .says("prints no `rerun-if-changed`");
     let b = a.worktree("b");
     b.cached("run").prints("old").says("Restored 1 of 3 units");
-    b.write(&[("note.txt", "new")]).cargo("run").prints("new");
+    b.write_all(&[("note.txt", "new")])
+        .cargo("run")
+        .prints("new");
 }
 
 #[test]
 fn a_dependency_is_not_swapped_under_a_dependent() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.app_with(&[("src/lib.rs", "pub const VALUE: &str = env!(\"FLAVOUR\");")]);
     a.with("FLAVOUR", "sweet").cached("run").prints("sweet");
     let b = a.worktree("b");
     b.with("FLAVOUR", "sour").cargo("run").prints("sour");
-    b.cargo("clean -p dep").ok();
+    b.cargo("clean -p dep").succeeds();
     let run = b.with("FLAVOUR", "sweet").cached("run");
     run.prints("sweet").builds(&["app"]);
 }
 
 #[test]
 fn nothing_is_dated_in_the_future_so_later_edits_are_seen() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.app();
     a.cached("run");
     let b = a.worktree("b");
-    let source = fs_err::File::open(b.path.join("src/main.rs")).unwrap();
+    let source = fs_err::File::open(b.root.join("src/main.rs")).unwrap();
     let checked_out = source.metadata().unwrap().modified().unwrap();
-    b.buckal("cache restore").ok().says("Restored 2 of 2 units");
+    b.buckal("cache restore")
+        .succeeds()
+        .says("Restored 2 of 2 units");
     assert_eq!(source.metadata().unwrap().modified().unwrap(), checked_out);
-    for file in files_below(&b.path.join("target")) {
+    for file in files_below(&b.root.join("target")) {
         assert!(
             file.metadata().unwrap().modified().unwrap() <= SystemTime::now(),
             "{file}"
         );
     }
-    b.write(&[("src/main.rs", &program("\"edited\""))]);
+    b.write_all(&[("src/main.rs", &program("\"edited\""))]);
     b.cargo("run").prints("edited").builds(&["app"]);
 
     // A source from the future must not drag the restored unit there.
     let c = a.worktree("c");
-    let source = fs_err::File::open(c.path.join("src/main.rs")).unwrap();
+    let source = fs_err::File::open(c.root.join("src/main.rs")).unwrap();
     let tomorrow = SystemTime::now() + Duration::from_secs(86_400);
     source.file().set_modified(tomorrow).unwrap();
-    c.buckal("cache restore").ok();
-    c.write(&[("src/main.rs", &PRINT_DEP.replace("{}", "{}!"))]);
+    c.buckal("cache restore").succeeds();
+    c.write_all(&[("src/main.rs", &PRINT_DEP.replace("{}", "{}!"))]);
     c.cargo("run").prints("one!");
 }

@@ -1,33 +1,33 @@
 //! `worktree add` and `worktree prepare`.
 
-use crate::sandbox::{PRINT_DEP, Sandbox, manifest};
+use buckal_tests::{PRINT_DEP, Sandbox, manifest};
 
 #[test]
 fn add_restores_runs_init_saves_and_runs_setup() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let a = sandbox.app();
     let settings = "[worktree]\nsccache = false\ninit = \"cargo build\"\n\
                     setup = \"target/debug/app >> ../log\"";
-    a.write(&[("buckal.toml", settings)]).commit();
+    a.write_all(&[("buckal.toml", settings)]).commit();
     for line in ["cache restore", "cache save", "cache cargo tree"] {
-        a.buckal(line).ok().never_says("init");
+        a.buckal(line).succeeds().never_says("init");
     }
-    assert!(!a.has("../log"));
+    assert!(!a.exists("../log"));
 
     let first = a
         .buckal("worktree add -b topic ../b")
-        .ok()
+        .succeeds()
         .builds(&["app", "dep"]);
     first
         .says("Running init: cargo build")
         .says("Saved 2 new units");
-    assert_eq!(a.sibling("b").git("branch --show-current").stdout, "topic");
+    assert_eq!(a.tree("b").git("branch --show-current").printed(), "topic");
     a.buckal("worktree add --detach ../c topic")
-        .ok()
+        .succeeds()
         .builds(&[]);
     a.worktree("d");
     a.buckal("-q worktree prepare ../d")
-        .ok()
+        .succeeds()
         .builds(&[])
         .says("setup: target/debug/app");
     assert_eq!(a.read("../log"), "one\none\none\n");
@@ -35,7 +35,7 @@ fn add_restores_runs_init_saves_and_runs_setup() {
 
 #[test]
 fn failures_are_passed_on_and_the_tree_is_kept() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let settings = "[worktree]\ninit = \"\"\"\nfalse\ntouch late\n\"\"\"\nsetup = \"touch set-up\"";
     let a = sandbox.repository(&[("buckal.toml", settings)]);
     a.buckal("worktree add ../b no-such-commit")
@@ -44,8 +44,8 @@ fn failures_are_passed_on_and_the_tree_is_kept() {
     let run = a.buckal("worktree add ../b").exits(2);
     run.says("the `init` script failed")
         .says("worktree prepare");
-    let b = a.sibling("b");
-    assert!(b.has("buckal.toml") && !b.has("late") && !b.has("set-up"));
+    let b = a.tree("b");
+    assert!(b.exists("buckal.toml") && !b.exists("late") && !b.exists("set-up"));
     a.buckal("worktree add -q ../c")
         .exits(2)
         .never_says("Preparing");
@@ -56,7 +56,7 @@ fn failures_are_passed_on_and_the_tree_is_kept() {
 
 #[test]
 fn a_workspace_in_a_subfolder_is_seeded_unless_a_build_holds_the_lock() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     sandbox.publish(
         "dep",
         "1.0.0",
@@ -64,22 +64,25 @@ fn a_workspace_in_a_subfolder_is_seeded_unless_a_build_holds_the_lock() {
     );
     let server = sandbox.tree("a/server");
     let package = manifest("app", "[dependencies]\ndep = \"1\"");
-    server.write(&[("Cargo.toml", &package), ("src/main.rs", PRINT_DEP)]);
-    server.cargo("build").ok();
+    server.write_all(&[("Cargo.toml", &package), ("src/main.rs", PRINT_DEP)]);
+    server.cargo("build").succeeds();
     let broken = [
         ("vendor/x/Cargo.toml", "not TOML"),
         ("vendor/x/Cargo.lock", ""),
     ];
     let a = sandbox.repository(&broken);
 
-    let lock = fs_err::File::open(server.path.join("target/debug/.cargo-lock")).unwrap();
+    let lock = fs_err::File::open(server.root.join("target/debug/.cargo-lock")).unwrap();
     lock.lock().unwrap();
     a.buckal("-v worktree add ../b")
-        .ok()
+        .succeeds()
         .says("a build is running there");
-    assert!(!a.has("../b/server/target"));
+    assert!(!a.exists("../b/server/target"));
     lock.unlock().unwrap();
-    let run = a.buckal("worktree add ../c").ok().says("Seeding 1 unit");
+    let run = a
+        .buckal("worktree add ../c")
+        .succeeds()
+        .says("Seeding 1 unit");
     run.says("for `server`").never_says("warning");
     sandbox
         .tree("c/server")
@@ -90,25 +93,25 @@ fn a_workspace_in_a_subfolder_is_seeded_unless_a_build_holds_the_lock() {
 
 #[test]
 fn scripts_get_sccache_unless_it_is_off_or_a_wrapper_is_set() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     sandbox.install("sccache", "exec \"$@\"");
     let settings = "[worktree]\ninit = 'echo \"<$RUSTC_WRAPPER>\"'\n";
     let a = sandbox.repository(&[("buckal.toml", settings)]);
     a.buckal("worktree prepare")
-        .prints(&format!("<{}/bin/sccache>", sandbox.root));
+        .prints(&format!("<{}/bin/sccache>", sandbox.top));
     a.with("RUSTC_WRAPPER", "own")
         .buckal("worktree prepare")
         .prints("<own>");
-    a.write(&[(".cargo/config.toml", "build.rustc-wrapper = \"own\"")]);
+    a.write_all(&[(".cargo/config.toml", "build.rustc-wrapper = \"own\"")]);
     a.buckal("worktree prepare").prints("<>");
     a.remove(".cargo");
-    a.write(&[("buckal.toml", &format!("{settings}sccache = false"))]);
+    a.write_all(&[("buckal.toml", &format!("{settings}sccache = false"))]);
     a.buckal("worktree prepare").prints("<>");
 }
 
 #[test]
 fn rustup_chooses_again_for_the_new_tree_unless_the_user_chose() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let settings = "[worktree]\ninit = 'echo \"<$RUSTUP_TOOLCHAIN>\"'\n";
     let a = sandbox.repository(&[("buckal.toml", settings)]);
     a.worktree("b");
@@ -122,7 +125,7 @@ fn rustup_chooses_again_for_the_new_tree_unless_the_user_chose() {
 
 #[test]
 fn a_settings_file_without_the_caches_tables_does_not_hide_the_roots() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     sandbox.repository(&[
         ("buckal.toml", "[worktree]\ninit = 'echo root'"),
         ("vendored/buckal.toml", "vendor = true"),
@@ -132,23 +135,26 @@ fn a_settings_file_without_the_caches_tables_does_not_hide_the_roots() {
         sandbox
             .tree(folder)
             .buckal("worktree prepare")
-            .ok()
+            .succeeds()
             .prints(printed);
     }
 }
 
 #[test]
 fn a_hooks_repository_reaches_neither_git_nor_the_scripts() {
-    let sandbox = Sandbox::new();
+    let sandbox = Sandbox::isolated();
     let settings = "[worktree]\ninit = 'git branch --show-current'";
     let a = sandbox.repository(&[("buckal.toml", settings)]);
     let other = sandbox.tree("other");
-    other.write(&[("file", "")]).git("init -q -b elsewhere");
+    other
+        .write_all(&[("file", "")])
+        .git("init -q -b elsewhere")
+        .succeeds();
     other.commit();
-    let in_hook = a.with("GIT_DIR", other.path.join(".git").as_str());
+    let in_hook = a.with("GIT_DIR", other.root.join(".git").as_str());
     in_hook
         .buckal("worktree add -q -b topic ../b")
-        .ok()
+        .succeeds()
         .prints("topic");
     other.git("branch --list topic").prints("");
 }
