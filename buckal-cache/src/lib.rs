@@ -3,14 +3,10 @@
 //! A cache may cost a rebuild. It may never give a wrong program.
 
 mod cargo;
-mod discover;
-mod files;
 mod folders;
-mod location;
+mod portable;
 mod process;
-mod project;
 mod report;
-mod roots;
 pub mod store;
 mod worktree;
 
@@ -18,7 +14,7 @@ pub use buckal_workspace::roots::cache_root as project_root;
 pub use buckal_workspace::settings::{Artifact, CacheSettings, WorktreeSettings};
 use buckal_workspace::{files as platform, git};
 pub use cargo::CargoCommand;
-pub use location::cache_folder;
-pub use project::Project;
+use portable::{item as files, roots};
 pub use report::Reporter;
-pub use worktree::add_worktree;
+pub use store::location::cache_folder;
+pub use worktree::{Project, add_worktree};

@@ -1,17 +1,12 @@
 //! The build cache over the Remote Execution API: a server for Buck2, and a client for Cargo.
 
-mod announcement;
-mod choice;
 mod client;
-mod daemon;
-mod mirror;
+mod enabled;
 mod protocol;
 mod server;
-mod service;
 
-pub use choice::{Choice, ChoiceFile};
-pub use client::Client;
-pub use daemon::{Daemon, Endpoint};
-pub use mirror::ServiceMirror;
-pub use server::serve;
-pub use service::{Address, Header, Service};
+pub use client::{Address, Client, Header, Service, ServiceMirror};
+pub use enabled::{EnabledCache, EnablingFile};
+#[doc(hidden)]
+pub use enabled::{EnabledCache as Choice, EnablingFile as ChoiceFile};
+pub use server::{Daemon, Endpoint, serve};

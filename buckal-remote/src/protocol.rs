@@ -64,3 +64,16 @@ pub(crate) fn status_of<T>(outcome: &Result<T, Status>) -> rpc::Status {
         details: Vec::new(),
     })
 }
+
+/// Another function's hashes may have the length of SHA-256's.
+pub(crate) fn check_function(function: i32) -> Result<(), Status> {
+    use api::digest_function::Value::{Sha256, Unknown};
+    match function.try_into() {
+        Ok(Sha256 | Unknown) => Ok(()),
+        _ => Err(Status::invalid_argument("only SHA-256 is supported")),
+    }
+}
+
+pub(crate) fn internal(error: impl std::fmt::Display) -> Status {
+    Status::internal(format!("{error:#}"))
+}

@@ -7,7 +7,7 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 use tiny_http::{Response, Server};
 
-use crate::Sandbox;
+use crate::Tree;
 
 pub struct Registry {
     server: Arc<Server>,
@@ -55,7 +55,7 @@ impl Registry {
     }
 
     /// Puts this registry in the default one's place, in the sandbox's own Cargo home.
-    pub fn serve(&self, sandbox: &Sandbox) {
+    pub fn serve(&self, sandbox: &Tree) {
         let config = sandbox.cargo_home.as_ref().unwrap().join("config.toml");
         sandbox.write(config.as_str(), self.as_default());
     }

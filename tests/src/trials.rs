@@ -1,4 +1,4 @@
-//! Tests that need a program which a machine may lack. Without it, they are reported as ignored.
+//! Which tests run, and with which seeds. One that needs a missing program is reported as ignored.
 
 use std::process::Command;
 
@@ -27,4 +27,11 @@ pub fn trial(name: &str, needs: &[&str], test: impl FnOnce() + Send + 'static) -
 pub(crate) fn is_installed(program: &str) -> bool {
     let answer = Command::new(program).arg("--version").output();
     answer.is_ok_and(|it| it.status.success())
+}
+
+/// The seeds of a property test. `BUCKAL_SEEDS` gives others: a count, or a range such as `6..7`.
+pub fn seeds(count: u64) -> std::ops::Range<u64> {
+    let chosen = std::env::var("BUCKAL_SEEDS").unwrap_or(count.to_string());
+    let (start, end) = chosen.split_once("..").unwrap_or(("0", &chosen));
+    start.parse().unwrap()..end.parse().unwrap()
 }

@@ -1,9 +1,11 @@
 //! The key and the paths of a `[[cache.artifacts]]` entry.
 
 use anyhow::{Context, Result, ensure};
+use buckal_workspace::settings::Artifact;
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::{Artifact, files, process};
+use crate::portable::item;
+use crate::process;
 
 /// The key's files, and its other parts.
 pub(super) fn key_parts(
@@ -17,7 +19,7 @@ pub(super) fn key_parts(
             "its key file `{}` is missing",
             &**path
         );
-        key_files.extend(files::list(root, path)?);
+        key_files.extend(item::list(root, path)?);
     }
     for path in &key_files {
         let path = root.join(path);

@@ -7,13 +7,14 @@ mod transfer;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
+use buckal_workspace::files;
+use buckal_workspace::settings::Artifact;
 use camino::{Utf8Path, Utf8PathBuf};
 
 pub(crate) use node::node_modules;
 
-use crate::files::Item;
+use crate::portable::item::{self, Item};
 use crate::store::{Digest, Kind, Store};
-use crate::{Artifact, platform};
 
 /// Folders that are saved and restored together. Paths are relative to the project's root.
 pub(crate) enum FolderSet<'a> {
@@ -142,7 +143,7 @@ impl FolderSet<'_> {
             transfer::check_inside(root, &folder)?;
             let is_link = root.join(&folder).is_symlink();
             ensure!(!is_link, "`{folder}` is a symlink");
-            paths.extend(crate::files::list(root, &folder)?);
+            paths.extend(item::list(root, &folder)?);
         }
         if let FolderSet::Node(_) = self {
             paths.retain(|path| !node::is_scratch(path));
@@ -163,7 +164,7 @@ impl FolderSet<'_> {
         if let FolderSet::Node(install) = self
             && let Some(receipt) = install.receipt(root)
         {
-            let installed = platform::modified(&receipt)?;
+            let installed = files::modified(&receipt)?;
             let is_untouched = made <= installed + node::RECEIPT_LEEWAY;
             ensure!(is_untouched, "`{newest}` was changed after the install");
             made = installed + node::RECEIPT_LEEWAY;

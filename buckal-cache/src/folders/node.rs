@@ -6,8 +6,8 @@ use std::time::Duration;
 use anyhow::Result;
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::FolderSet;
-use crate::{files, process};
+use crate::portable::item;
+use crate::process;
 
 const FOLDER: &str = "node_modules";
 const LOCKFILES: [&str; 6] = [
@@ -46,7 +46,7 @@ pub(crate) struct Install {
 }
 
 /// `folders` are those of the project, each before the ones inside it.
-pub(crate) fn node_modules(root: &Utf8Path, folders: &[Utf8PathBuf]) -> Vec<FolderSet<'static>> {
+pub(crate) fn node_modules(root: &Utf8Path, folders: &[Utf8PathBuf]) -> Vec<Install> {
     let mut installs: Vec<Install> = Vec::new();
     for folder in folders {
         let relative = folder.strip_prefix(root).unwrap_or(folder);
@@ -62,7 +62,7 @@ pub(crate) fn node_modules(root: &Utf8Path, folders: &[Utf8PathBuf]) -> Vec<Fold
             }
         }
     }
-    installs.into_iter().map(FolderSet::Node).collect()
+    installs
 }
 
 impl Install {
@@ -79,7 +79,7 @@ impl Install {
             .map(|it| self.home.join(it))
         {
             if root.join(&path).exists() {
-                key_files.extend(files::list(root, &path)?);
+                key_files.extend(item::list(root, &path)?);
             }
         }
         key_files.retain(|path| root.join(path).is_file());

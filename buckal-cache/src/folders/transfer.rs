@@ -3,12 +3,12 @@
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
+use buckal_workspace::files::{self, names_in};
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
-use crate::files::{self, Item, names_in};
-use crate::platform;
-use crate::roots::Roots;
+use crate::portable::item::{self, Item};
+use crate::portable::roots::Roots;
 use crate::store::Store;
 
 const STAGING: &str = ".buckal-restoring-";
@@ -18,7 +18,7 @@ pub(super) fn capture(store: &Store, root: &Utf8Path, paths: &[Utf8PathBuf]) -> 
     let last_change = || {
         let times = paths
             .par_iter()
-            .map(|path| fs_err::symlink_metadata(root.join(path)).map(|it| platform::changed(&it)));
+            .map(|path| fs_err::symlink_metadata(root.join(path)).map(|it| files::changed(&it)));
         times.try_reduce(|| SystemTime::UNIX_EPOCH, |a, b| Ok(a.max(b)))
     };
     let before = last_change()?;
@@ -36,7 +36,7 @@ pub(super) fn restore(
     items: Vec<Item>,
     allowed: &[Utf8PathBuf],
 ) -> Result<()> {
-    files::check_contained(&items)?;
+    item::check_contained(&items)?;
     let mut tops: Vec<_> = allowed.iter().collect();
     tops.retain(|top| items.iter().any(|item| item.path == **top));
     for Item { path, .. } in &items {
@@ -49,13 +49,13 @@ pub(super) fn restore(
     remove_abandoned(root)?;
     let staging = tempfile::Builder::new().prefix(STAGING).tempdir_in(root)?;
     let aside = <&Utf8Path>::try_from(staging.path())?;
-    let lock = platform::open_lock(&aside.join("lock"))?;
+    let lock = files::open_lock(&aside.join("lock"))?;
     lock.lock()?;
     fs_err::write(aside.join(".gitignore"), "*\n")?;
     let aside = aside.join("files");
 
     let roots = Roots::new(&[("checkout", root)]);
-    let now = platform::time_in(root)?;
+    let now = files::time_in(root)?;
     let place = |item: &Item| item.place(store, &roots, &aside.join(&item.path), now);
     items.par_iter().try_for_each(place)?;
     for item in &items {
@@ -93,7 +93,7 @@ fn remove_abandoned(root: &Utf8Path) -> Result<()> {
     for name in names_in(root).iter().filter(|it| it.starts_with(STAGING)) {
         let lock = fs_err::File::open(root.join(name).join("lock"));
         if lock.is_ok_and(|lock| lock.file().try_lock().is_ok()) {
-            platform::remove(&root.join(name))?;
+            files::remove(&root.join(name))?;
         }
     }
     Ok(())

@@ -9,6 +9,7 @@ mod digest;
 mod entries;
 mod gc;
 mod limits;
+pub(crate) mod location;
 mod mirror;
 mod survey;
 
@@ -27,7 +28,7 @@ pub use limits::{Limits, parse_age, parse_size};
 pub use mirror::Mirror;
 pub use survey::{Status, Verdict};
 
-use crate::{cache_folder, platform};
+use crate::platform;
 
 const FOLDER_NAME: &str = "store-v1";
 
@@ -47,7 +48,7 @@ pub struct Lease {
 impl Store {
     /// Opens the user's store, creating it when it is missing.
     pub fn open() -> Result<Store> {
-        Store::open_in(&cache_folder()?)
+        Store::open_in(&location::cache_folder()?)
     }
 
     /// Opens the store inside a cache folder.

@@ -9,7 +9,7 @@ use tonic::metadata::MetadataMap;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Identity};
 use tonic::{Code, Request, Status};
 
-use crate::Service;
+use super::Service;
 use crate::protocol::api::action_cache_client::ActionCacheClient;
 use crate::protocol::api::capabilities_client::CapabilitiesClient;
 use crate::protocol::{api, digest_of};

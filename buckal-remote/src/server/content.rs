@@ -5,11 +5,12 @@ use std::collections::HashSet;
 use futures_util::stream::{self, Empty, Iter};
 use tonic::{Code, Request, Response, Status, Streaming};
 
-use super::shelf::Shelf;
-use super::{Cache, MAX_BATCH, check_function};
+use super::storage::{Cache, Storage};
 use crate::protocol::api::content_addressable_storage_server::ContentAddressableStorage;
-use crate::protocol::{Blob, api, status_of};
+use crate::protocol::{Blob, api, check_function, status_of};
 
+/// How many bytes of blobs a batch may carry.
+pub(super) const MAX_BATCH: u64 = 4 << 20;
 const FOLDERS_IN_A_PAGE: usize = 500;
 
 #[tonic::async_trait]
@@ -23,10 +24,10 @@ impl ContentAddressableStorage for Cache {
     ) -> Result<Response<api::FindMissingBlobsResponse>, Status> {
         let request = request.into_inner();
         check_function(request.digest_function)?;
-        let answer = self.work(move |shelf| {
+        let answer = self.work(move |storage| {
             let mut answer = api::FindMissingBlobsResponse::default();
             for digest in request.blob_digests {
-                if !shelf.has(Blob::parse(Some(&digest))?) {
+                if !storage.has(Blob::parse(Some(&digest))?) {
                     answer.missing_blob_digests.push(digest);
                 }
             }
@@ -42,10 +43,10 @@ impl ContentAddressableStorage for Cache {
         let request = request.into_inner();
         check_function(request.digest_function)?;
         check_batch(request.requests.iter().map(|it| it.data.len() as u64))?;
-        let answer = self.work(move |shelf| {
+        let answer = self.work(move |storage| {
             let responses = request.requests.into_iter().map(|request| {
                 api::batch_update_blobs_response::Response {
-                    status: Some(status_of(&write(shelf, &request))),
+                    status: Some(status_of(&write(storage, &request))),
                     digest: request.digest,
                 }
             });
@@ -63,9 +64,9 @@ impl ContentAddressableStorage for Cache {
         check_function(request.digest_function)?;
         let sizes = request.digests.iter().map(|it| it.size_bytes);
         check_batch(sizes.map(|size| size.try_into().unwrap_or(0)))?;
-        let answer = self.work(move |shelf| {
+        let answer = self.work(move |storage| {
             let responses = request.digests.into_iter().map(|digest| {
-                let read = Blob::parse(Some(&digest)).and_then(|blob| shelf.read(blob));
+                let read = Blob::parse(Some(&digest)).and_then(|blob| storage.read(blob));
                 api::batch_read_blobs_response::Response {
                     digest: Some(digest),
                     status: Some(status_of(&read)),
@@ -85,7 +86,7 @@ impl ContentAddressableStorage for Cache {
     ) -> Result<Response<Self::GetTreeStream>, Status> {
         let request = request.into_inner();
         check_function(request.digest_function)?;
-        let pages = self.work(move |shelf| pages(shelf, &request)).await?;
+        let pages = self.work(move |storage| pages(storage, &request)).await?;
         let pages: Vec<_> = pages.into_iter().map(Ok).collect();
         Ok(Response::new(stream::iter(pages)))
     }
@@ -132,25 +133,28 @@ fn check_batch(sizes: impl Iterator<Item = u64>) -> Result<(), Status> {
     }
 }
 
-fn write(shelf: &Shelf, request: &api::batch_update_blobs_request::Request) -> Result<(), Status> {
+fn write(
+    storage: &Storage,
+    request: &api::batch_update_blobs_request::Request,
+) -> Result<(), Status> {
     if request.compressor != i32::from(api::compressor::Value::Identity) {
         return Err(Status::invalid_argument("compression is not supported"));
     }
-    let mut upload = shelf.upload(Blob::parse(request.digest.as_ref())?)?;
+    let mut upload = storage.upload(Blob::parse(request.digest.as_ref())?)?;
     upload.append(&request.data)?;
-    shelf.finish(upload)
+    storage.finish(upload)
 }
 
 /// A page's token is the number of folders before it.
 fn pages(
-    shelf: &Shelf,
+    storage: &Storage,
     request: &api::GetTreeRequest,
 ) -> Result<Vec<api::GetTreeResponse>, Status> {
     let root = Blob::parse(request.root_digest.as_ref())?;
     let mut folders: Vec<api::Directory> = Vec::new();
     let (mut pending, mut seen) = (vec![root], HashSet::new());
     while let Some(blob) = pending.pop() {
-        match shelf.decode::<api::Directory>(blob) {
+        match storage.decode::<api::Directory>(blob) {
             Ok(folder) => {
                 for child in &folder.directories {
                     let child = Blob::parse(child.digest.as_ref())?;

@@ -6,8 +6,7 @@ use futures_util::StreamExt;
 use futures_util::stream::{self, BoxStream};
 use tonic::{Request, Response, Status, Streaming};
 
-use super::Cache;
-use super::shelf::unreadable;
+use super::storage::{Cache, unreadable};
 use crate::protocol::bytestream::byte_stream_server::ByteStream;
 use crate::protocol::bytestream::{
     QueryWriteStatusRequest, QueryWriteStatusResponse, ReadRequest, ReadResponse, WriteRequest,
@@ -34,8 +33,8 @@ impl ByteStream for Cache {
             Ok(limit) => limit,
             Err(_) => return Err(Status::invalid_argument("the limit is negative")),
         };
-        let download = self.work(move |shelf| {
-            let mut reader = shelf.open(blob)?;
+        let download = self.work(move |storage| {
+            let mut reader = storage.open(blob)?;
             // What is skipped is read too, so that the digest can be checked at the end.
             let skipped = io::copy(&mut reader.by_ref().take(offset), &mut io::sink());
             skipped.map_err(|error| unreadable(blob, error))?;
@@ -62,7 +61,7 @@ impl ByteStream for Cache {
         let cut_short = || Status::invalid_argument("the stream ended before `finish_write`");
         let mut message = messages.message().await?.ok_or_else(cut_short)?;
         let blob = Blob::in_resource(&message.resource_name)?;
-        let mut upload = self.work(move |shelf| shelf.upload(blob)).await?;
+        let mut upload = self.work(move |storage| storage.upload(blob)).await?;
         loop {
             if u64::try_from(message.write_offset) != Ok(upload.written()) {
                 let message = format!("expected the offset {}", upload.written());
@@ -76,7 +75,7 @@ impl ByteStream for Cache {
             }
             message = messages.message().await?.ok_or_else(cut_short)?;
         }
-        self.work(move |shelf| shelf.finish(upload)).await?;
+        self.work(move |storage| storage.finish(upload)).await?;
         let committed_size = blob.size as i64;
         Ok(Response::new(WriteResponse { committed_size }))
     }
@@ -87,7 +86,7 @@ impl ByteStream for Cache {
         request: Request<QueryWriteStatusRequest>,
     ) -> Result<Response<QueryWriteStatusResponse>, Status> {
         let blob = Blob::in_resource(&request.get_ref().resource_name)?;
-        let complete = self.work(move |shelf| Ok(shelf.has(blob))).await?;
+        let complete = self.work(move |storage| Ok(storage.has(blob))).await?;
         Ok(Response::new(QueryWriteStatusResponse {
             committed_size: if complete { blob.size as i64 } else { 0 },
             complete,

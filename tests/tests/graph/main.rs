@@ -18,13 +18,6 @@ const DEFAULTS: [&str; 5] = [
     "x86_64-unknown-linux-gnu",
 ];
 
-/// `BUCKAL_SEEDS` gives other seeds: a count, or a range such as `6..7`.
-fn seeds() -> std::ops::Range<u64> {
-    let chosen = std::env::var("BUCKAL_SEEDS").unwrap_or("8".to_owned());
-    let (start, end) = chosen.split_once("..").unwrap_or(("0", &chosen));
-    start.parse().unwrap()..end.parse().unwrap()
-}
-
 #[test]
 fn every_case_has_cargos_units() {
     for name in case_names() {
@@ -38,7 +31,7 @@ fn every_case_has_cargos_units() {
 
 #[test]
 fn random_workspaces_have_cargos_units_on_every_default_platform() {
-    for seed in seeds() {
+    for seed in buckal_tests::seeds(8) {
         println!("seed {seed}");
         let sandbox = random::workspace(seed, true);
         sandbox.buckal(&["migrate", "--init"]).succeeds();
@@ -51,7 +44,7 @@ fn random_workspaces_have_cargos_units_on_every_default_platform() {
 
 #[test]
 fn with_one_platform_the_host_side_and_the_profiles_are_exact() {
-    for seed in seeds().map(|seed| seed + 1_000_000) {
+    for seed in buckal_tests::seeds(8).map(|seed| seed + 1_000_000) {
         println!("seed {seed}");
         let sandbox = random::workspace(seed, false).for_host_only();
         sandbox.buckal(&["migrate", "--init"]).succeeds();

@@ -1,4 +1,4 @@
-//! Which cache a checkout has chosen, kept as a buckconfig file that is all ours.
+//! Which cache `cache enable` has turned on in a checkout, kept as a buckconfig file that is all ours.
 //!
 //! It is not `.buckconfig.local`: Buck2 copies that file and all that it includes into its logs,
 //! where others could read the token.
@@ -11,34 +11,35 @@ use buckal_workspace::buckconfig::{self, Buckconfig};
 use buckal_workspace::{files, roots, text};
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::{Daemon, Endpoint, Service};
+use crate::client::Service;
+use crate::server::{Daemon, Endpoint};
 
 const HEADING: &str =
     "# Written by `cargo buckal cache enable`, for this checkout only. Do not edit or commit.\n";
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Choice {
+pub enum EnabledCache {
     /// This machine's store, through its server.
     Local,
     Remote(Box<Service>),
 }
 
-/// The file that holds the choice.
-pub struct ChoiceFile {
+/// The file that says which cache is enabled.
+pub struct EnablingFile {
     root: Utf8PathBuf,
 }
 
-impl ChoiceFile {
+impl EnablingFile {
     /// Its path below the project's root.
     pub const NAME: &str = ".buckconfig.d/buckal-cache";
 
     /// The file of the Buck2 project around a folder, or else that of `fallback`.
-    pub fn around(folder: &Utf8Path, fallback: impl FnOnce() -> Utf8PathBuf) -> ChoiceFile {
-        ChoiceFile::in_project(roots::own_project_root(folder).unwrap_or_else(fallback))
+    pub fn around(folder: &Utf8Path, fallback: impl FnOnce() -> Utf8PathBuf) -> EnablingFile {
+        EnablingFile::in_project(roots::own_project_root(folder).unwrap_or_else(fallback))
     }
 
-    pub fn in_project(root: Utf8PathBuf) -> ChoiceFile {
-        ChoiceFile { root }
+    pub fn in_project(root: Utf8PathBuf) -> EnablingFile {
+        EnablingFile { root }
     }
 
     pub fn root(&self) -> &Utf8Path {
@@ -46,10 +47,10 @@ impl ChoiceFile {
     }
 
     pub fn path(&self) -> Utf8PathBuf {
-        self.root.join(ChoiceFile::NAME)
+        self.root.join(EnablingFile::NAME)
     }
 
-    pub fn read(&self) -> Result<Option<Choice>> {
+    pub fn read(&self) -> Result<Option<EnabledCache>> {
         let parsed = self.text()?.map(parse).transpose();
         parsed.with_context(|| format!("cannot understand `{}`", self.path()))
     }
@@ -173,16 +174,16 @@ fn section<const N: usize>(name: &str, values: [(&str, Option<String>); N]) -> R
     Ok(text)
 }
 
-fn parse(text: String) -> Result<Choice> {
+fn parse(text: String) -> Result<EnabledCache> {
     let config = Buckconfig::new(text);
     let ours = |key| config.get("buckal_cache", key);
     let client = |key| config.get("buck2_re_client", key);
     let Some(address) = ours("remote") else {
         ensure!(ours("server").is_some(), "it names no cache");
-        return Ok(Choice::Local);
+        return Ok(EnabledCache::Local);
     };
     let headers = list(client("http_headers")).into_iter();
-    Ok(Choice::Remote(Box::new(Service {
+    Ok(EnabledCache::Remote(Box::new(Service {
         address: address.parse()?,
         instance: client("instance_name"),
         headers: headers.map(|it| it.parse()).collect::<Result<_>>()?,

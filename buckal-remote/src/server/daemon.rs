@@ -7,31 +7,16 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use buckal_cache::store::{Digest, Limits, Store};
+use buckal_cache::store::{Limits, Store};
 use buckal_workspace::files;
 use camino::{Utf8Path, Utf8PathBuf};
-use serde::{Deserialize, Serialize};
 
-use crate::announcement::Announcement;
-use crate::server;
+use super::announcement::{Announcement, Endpoint};
+use super::grpc;
 
 const PATIENCE: Duration = Duration::from_secs(20);
 /// How often the server looks whether it has been told to stop.
 const PULSE: Duration = Duration::from_millis(500);
-
-/// Buck2 reads these when its daemon starts, so a new server keeps them where it can.
-#[derive(Deserialize, Serialize)]
-pub struct Endpoint {
-    pub port: u16,
-    pub token: String,
-}
-
-impl Endpoint {
-    /// Tells this endpoint from an earlier one, and gives nothing away.
-    pub(crate) fn id(&self) -> String {
-        Digest::of_parts([&self.port.to_string(), &self.token]).hex()[..16].to_owned()
-    }
-}
 
 /// The server of one cache folder, running or not.
 pub struct Daemon {
@@ -71,7 +56,7 @@ impl Daemon {
             self.announcement().make(&endpoint)?;
             ready(&endpoint);
             tokio::select! {
-                failure = server::serve(listener, &endpoint.token, store, limits) => failure,
+                failure = grpc::serve(listener, &endpoint.token, store, limits) => failure,
                 () = signal => Ok(()),
                 () = dismissed() => Ok(()),
             }

@@ -1,13 +1,11 @@
-//! Making a worktree, and making it ready to work in.
+//! Making a worktree.
 
 use std::ffi::OsString;
 use std::process::{ExitStatus, Stdio};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
+use buckal_workspace::git;
 use camino::{Utf8Path, Utf8PathBuf};
-
-use crate::cargo::has_rustc_wrapper;
-use crate::{Project, WorktreeSettings, git, process};
 
 /// Runs `git worktree add`. Returns the folder that `folder` is in the new tree, or its root
 /// where it has none, or else how Git failed.
@@ -46,33 +44,6 @@ fn path_argument(arguments: &[OsString]) -> Option<&OsString> {
         if takes_value {
             arguments.next();
         }
-    }
-}
-
-impl Project<'_> {
-    /// Restores, runs `init`, saves what was missing and runs `setup`.
-    pub fn prepare(&self, settings: &WorktreeSettings) -> Result<()> {
-        let lacking = self.restore_from(None, self.in_main_checkout().as_deref());
-        let sccache = which::which("sccache").ok();
-        let sccache = sccache.filter(|_| settings.sccache && !has_rustc_wrapper(self.root));
-        let run = |name: &str, script: &str| {
-            let shown = script.trim().replace('\n', "\n             ");
-            self.reporter
-                .announce("Running", &format!("{name}: {shown}"));
-            let mut command = process::shell(script);
-            process::enter(&mut command, self.root);
-            git::forget_repository(&mut command);
-            command.envs(sccache.iter().map(|path| ("RUSTC_WRAPPER", path)));
-            let status = command.status();
-            let status = status.with_context(|| format!("cannot start the `{name}` script"))?;
-            ensure!(status.success(), "the `{name}` script failed ({status})");
-            Ok(())
-        };
-        if let Some(init) = &settings.init {
-            run("init", init)?;
-        }
-        self.save_lacking(&lacking);
-        settings.setup.iter().try_for_each(|it| run("setup", it))
     }
 }
 

@@ -1,28 +1,44 @@
 //! The store in the protocol's terms: blobs have sizes, and failures are statuses.
 
 use std::io::{self, ErrorKind, Read, Write};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use buckal_cache::store::{Algorithm, BlobWriter, Limits, Store};
 use prost::Message;
 use tonic::Status;
 
-use super::internal;
-use crate::protocol::Blob;
+use crate::protocol::{Blob, internal};
 
 /// The largest description of a folder that is read into memory.
 const MAX_DESCRIPTION: u64 = 32 << 20;
 
-pub(super) struct Shelf {
+/// What each of the services answers from.
+#[derive(Clone)]
+pub(super) struct Cache(pub(super) Arc<Storage>);
+
+impl Cache {
+    /// Does file work away from the threads that serve connections.
+    pub(super) async fn work<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&Storage) -> Result<T, Status> + Send + 'static,
+    ) -> Result<T, Status> {
+        let storage = self.0.clone();
+        let finished = tokio::task::spawn_blocking(move || job(&storage)).await;
+        finished.map_err(internal)?
+    }
+}
+
+pub(super) struct Storage {
     pub(super) store: Store,
     limits: Limits,
     /// Bytes written since this server last ran gc.
     added: AtomicU64,
 }
 
-impl Shelf {
-    pub(super) fn new(store: Store, limits: Limits) -> Shelf {
-        Shelf {
+impl Storage {
+    pub(super) fn new(store: Store, limits: Limits) -> Storage {
+        Storage {
             store,
             limits,
             added: AtomicU64::new(0),

@@ -1,8 +1,7 @@
 //! Finding a project's parts by their lockfiles.
 
+use buckal_workspace::git;
 use camino::{Utf8Path, Utf8PathBuf};
-
-use crate::git;
 
 /// Dependencies and build outputs, whose lockfiles are not the project's.
 const PASSED_OVER: [&str; 9] = [

@@ -5,27 +5,29 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use anyhow::{Result, ensure};
+use buckal_workspace::git;
+use buckal_workspace::settings::CacheSettings;
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::cargo::{CargoProject, collect_garbage};
+use super::discover;
+use crate::cargo::{CargoCommand, CargoProject, collect_garbage};
 use crate::folders::{FolderSet, Key, node_modules};
-use crate::report::count;
+use crate::report::{Reporter, count};
 use crate::store::{Digest, Kind, Mirror, Store};
-use crate::{CacheSettings, CargoCommand, Reporter, discover, git};
 
 /// Trouble with the store or with one part is a warning, and the other parts go on.
 pub struct Project<'a> {
-    pub(crate) root: &'a Utf8Path,
+    pub(super) root: &'a Utf8Path,
     /// Where the command was given.
     folder: &'a Utf8Path,
     settings: &'a CacheSettings,
     store: Option<Store>,
-    pub(crate) reporter: &'a dyn Reporter,
+    pub(super) reporter: &'a dyn Reporter,
 }
 
 /// The folders that a restore did not find in the store, by name.
 #[derive(Default)]
-pub(crate) struct Lacking {
+pub(super) struct Lacking {
     /// With their keys at that time.
     absent: Vec<(String, Digest)>,
     /// Copied from the main checkout, whose edits must not reach the store.
@@ -67,7 +69,7 @@ impl<'a> Project<'a> {
     }
 
     /// `main` is this project's root in the main checkout, to seed from.
-    pub(crate) fn restore_from(
+    pub(super) fn restore_from(
         &self,
         command: Option<&CargoCommand>,
         main: Option<&Utf8Path>,
@@ -120,7 +122,7 @@ impl<'a> Project<'a> {
         lacking
     }
 
-    pub(crate) fn save_lacking(&self, lacking: &Lacking) {
+    pub(super) fn save_lacking(&self, lacking: &Lacking) {
         let Some(store) = &self.store else {
             return;
         };
@@ -154,7 +156,7 @@ impl<'a> Project<'a> {
     }
 
     /// This project's root in the main checkout, when this is another one.
-    pub(crate) fn in_main_checkout(&self) -> Option<Utf8PathBuf> {
+    pub(super) fn in_main_checkout(&self) -> Option<Utf8PathBuf> {
         let checkout = git::checkout_of(self.root).filter(|it| git::is_linked_worktree(it))?;
         let main = git::worktrees(checkout).ok()?.into_iter().next()?;
         let root = main.join(self.root.strip_prefix(checkout).ok()?);
@@ -178,9 +180,9 @@ impl<'a> Project<'a> {
     }
 
     fn folder_sets(&self, folders: &[Utf8PathBuf]) -> Vec<FolderSet<'a>> {
-        let mut sets = node_modules(self.root, folders);
-        sets.extend(self.settings.artifacts.iter().map(FolderSet::Artifact));
-        sets
+        let installs = node_modules(self.root, folders).into_iter();
+        let artifacts = self.settings.artifacts.iter().map(FolderSet::Artifact);
+        installs.map(FolderSet::Node).chain(artifacts).collect()
     }
 
     /// Those with a lockfile, and the one that the command was given in, which may lack one.

@@ -3,13 +3,13 @@
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, bail, ensure};
+use buckal_workspace::files;
 pub(crate) use buckal_workspace::files::names_in;
 pub(crate) use buckal_workspace::paths::is_plain;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
-use crate::platform;
-use crate::roots::{Roots, is_text};
+use super::roots::{Roots, is_text};
 use crate::store::{Digest, Store};
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -70,7 +70,7 @@ impl Item {
     ) -> Result<Item> {
         let source = base.join(path);
         let metadata = fs_err::symlink_metadata(&source)?;
-        let mode = platform::mode(&metadata);
+        let mode = files::mode(&metadata);
         let content = if metadata.is_dir() {
             Content::Folder { mode }
         } else if metadata.is_symlink() {
@@ -111,7 +111,7 @@ impl Item {
         let mode = match &self.content {
             Content::Folder { .. } => return Ok(()),
             Content::Symlink { target } => {
-                return Ok(platform::symlink(&paths.roots().resolve(target), to)?);
+                return Ok(files::symlink(&paths.roots().resolve(target), to)?);
             }
             Content::File { blob, mode } => {
                 store.copy_out(*blob, to)?;
@@ -124,18 +124,18 @@ impl Item {
                 mode
             }
         };
-        platform::set_modified(to, time)?;
-        Ok(platform::set_mode(to, *mode)?)
+        files::set_modified(to, time)?;
+        Ok(files::set_mode(to, *mode)?)
     }
 
     /// Finishes a folder, once all that it holds is in place.
     pub(crate) fn seal(&self, at: &Utf8Path, time: SystemTime) -> Result<()> {
         if let Content::Folder { mode } = self.content {
             if cfg!(unix) {
-                platform::set_modified(at, time)?;
+                files::set_modified(at, time)?;
             }
             // The owner must be able to remove what it holds.
-            platform::set_mode(at, mode | 0o700)?;
+            files::set_mode(at, mode | 0o700)?;
         }
         Ok(())
     }
@@ -165,7 +165,7 @@ pub(crate) fn check_contained(items: &[Item]) -> Result<()> {
 
 /// Whatever is there may be a hard link, so it is removed and never written to.
 pub(crate) fn make_room(path: &Utf8Path) -> Result<()> {
-    platform::remove(path)?;
+    files::remove(path)?;
     if let Some(folder) = path.parent().filter(|folder| !folder.is_dir()) {
         fs_err::create_dir_all(folder)?;
     }

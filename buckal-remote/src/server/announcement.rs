@@ -8,13 +8,27 @@ use std::collections::BTreeSet;
 use std::io::Write;
 
 use anyhow::Result;
+use buckal_cache::store::Digest;
 use buckal_workspace::{buckconfig, files};
 use camino::{Utf8Path, Utf8PathBuf};
-
-use crate::Endpoint;
+use serde::{Deserialize, Serialize};
 
 const RUNNING: &str = "running.buckconfig";
 const CHECKOUTS: &str = "checkouts";
+
+/// Buck2 reads these when its daemon starts, so a new server keeps them where it can.
+#[derive(Deserialize, Serialize)]
+pub struct Endpoint {
+    pub port: u16,
+    pub token: String,
+}
+
+impl Endpoint {
+    /// Tells this endpoint from an earlier one, and gives nothing away.
+    pub(crate) fn id(&self) -> String {
+        Digest::of_parts([&self.port.to_string(), &self.token]).hex()[..16].to_owned()
+    }
+}
 
 pub(crate) struct Announcement {
     pub(crate) folder: Utf8PathBuf,

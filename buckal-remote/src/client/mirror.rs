@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use anyhow::{Result, bail};
 use buckal_cache::store::{Digest, Entry, Mirror, Store};
 
-use crate::{Client, Service};
+use super::{Client, Service};
 
 pub struct ServiceMirror {
     service: Service,

@@ -1,0 +1,3 @@
+//! The shape of the source: which way imports point, and what the libraries export.
+
+mod exports;
