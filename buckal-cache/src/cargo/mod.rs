@@ -2,26 +2,9 @@
 //!
 //! Cargo trusts whatever it finds there, so every judgement is made here. Any doubt is a miss.
 
-mod baked;
-mod choose;
-mod code;
-mod config;
-mod dep_info;
-mod describe;
-mod fingerprint;
-mod history;
-mod host;
-mod invocation;
-mod layout;
-mod ledger;
-mod plan;
-mod record;
-mod restore;
-mod save;
-mod session;
-mod sources;
-mod team;
-mod workspace;
+mod formats;
+mod transfer;
+mod validity;
 
 use std::ffi::OsString;
 use std::process::ExitStatus;
@@ -31,11 +14,13 @@ use std::time::SystemTime;
 use anyhow::{Context, Result, ensure};
 use camino::Utf8Path;
 
-use self::history::Witness;
-use self::invocation::Invocation;
-use self::layout::{Locks, UnitName};
-use self::session::{Session, Tally, profiles_of};
-use self::workspace::Workspace;
+use self::formats::invocation::Invocation;
+use self::formats::layout;
+use self::formats::layout::{Locks, UnitName};
+use self::formats::site::BuildSite;
+use self::transfer::plan;
+use self::transfer::session::{Session, Tally, profiles_of};
+use self::validity::provenance::Witness;
 use crate::report::{Silent, count};
 use crate::store::{Limits, Mirror, Store};
 use crate::{Reporter, process};
@@ -48,7 +33,7 @@ pub struct CargoCommand {
 }
 
 /// The units are `None` when Cargo gave no list of them.
-type Restored = (Store, Workspace, Option<Vec<UnitName>>);
+type Restored = (Store, BuildSite, Option<Vec<UnitName>>);
 
 impl CargoCommand {
     pub fn new(folder: &Utf8Path, arguments: Vec<OsString>) -> CargoCommand {
@@ -113,7 +98,7 @@ impl CargoCommand {
 
     /// Restores what the command needs, without running it.
     pub(crate) fn restore(&self, store: &Store, reporter: &dyn Reporter) -> Result<()> {
-        let workspace = &Workspace::locate(&self.invocation)?;
+        let workspace = &BuildSite::locate(&self.invocation)?;
         let session = Session {
             store,
             workspace,
@@ -134,7 +119,7 @@ impl CargoCommand {
 
     fn restore_for_run(&self, reporter: &dyn Reporter) -> Result<Option<Restored>> {
         // Cargo is about to report the same trouble, and better.
-        let Ok(workspace) = Workspace::locate(&self.invocation) else {
+        let Ok(workspace) = BuildSite::locate(&self.invocation) else {
             return Ok(None);
         };
         let store = Store::open()?.with_mirror(self.mirror.clone());
@@ -165,18 +150,18 @@ fn save_after_run(session: &Session, units: Vec<UnitName>, witness: Witness) -> 
     if saved > 0 {
         reporter.detail("Saved", &count(saved, "unit"));
     }
-    session.publish(&locks);
+    session.exchange().publish(&locks);
     plan::remember(store, workspace, workspace.invocation.selection(), units)
 }
 
 /// A workspace, for restoring and saving with no particular command in mind.
 pub(crate) struct CargoProject {
-    workspace: Workspace,
+    workspace: BuildSite,
 }
 
 impl CargoProject {
     pub(crate) fn locate(folder: &Utf8Path) -> Result<CargoProject> {
-        let workspace = Workspace::locate(&Invocation::parse(folder, &[]))?;
+        let workspace = BuildSite::locate(&Invocation::parse(folder, &[]))?;
         Ok(CargoProject { workspace })
     }
 
@@ -233,7 +218,7 @@ impl CargoProject {
         let locks = Locks::wait_for(&self.workspace.build, &profiles, reporter)?;
         let witness = restored_at.map_or(Witness::Nothing, Witness::Restored);
         let saved = self.save_all(store, &locks, witness, reporter)?;
-        self.session(store, reporter).publish(&locks);
+        self.session(store, reporter).exchange().publish(&locks);
         Ok(saved)
     }
 
@@ -290,7 +275,7 @@ fn report(tally: Tally, place: &str, reporter: &dyn Reporter) {
 
 /// Whether the user has chosen a wrapper for rustc, or none by setting the variable to nothing.
 pub(crate) fn has_rustc_wrapper(folder: &Utf8Path) -> bool {
-    let config = config::Config::load(&Invocation::parse(folder, &[]));
+    let config = Invocation::parse(folder, &[]).config();
     std::env::var_os("RUSTC_WRAPPER").is_some()
         || config.is_ok_and(|config| config.build_tool("rustc-wrapper").is_some())
 }

@@ -3,6 +3,8 @@
 use std::ffi::OsString;
 use std::process::Command;
 
+use anyhow::Result;
+use buckal_workspace::cargo::config::Config;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::process;
@@ -37,19 +39,19 @@ const WITH_VALUE: [&str; 22] = [
 ];
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Invocation {
-    pub(super) folder: Utf8PathBuf,
+pub(crate) struct Invocation {
+    pub(crate) folder: Utf8PathBuf,
     /// What followed a leading `+`.
     toolchain: Option<String>,
     subcommand: Option<String>,
     /// Cargo's own options, each with its value. Test filters and a program's arguments are out.
     options: Vec<(String, Option<String>)>,
     /// What followed `--`, when it is for Clippy.
-    pub(super) lint_flags: Vec<String>,
+    pub(crate) lint_flags: Vec<String>,
 }
 
 impl Invocation {
-    pub(super) fn parse(folder: &Utf8Path, arguments: &[OsString]) -> Invocation {
+    pub(crate) fn parse(folder: &Utf8Path, arguments: &[OsString]) -> Invocation {
         let words = arguments.iter().map(|it| it.to_string_lossy().into_owned());
         let mut words = words.peekable();
         let toolchain = words.next_if(|word| word.starts_with('+'));
@@ -78,7 +80,7 @@ impl Invocation {
         invocation
     }
 
-    pub(super) fn is_cached(&self) -> bool {
+    pub(crate) fn is_cached(&self) -> bool {
         let is_obstacle = |name: &str| {
             name.starts_with("-C") || ["--fix", "--help", "-h", "--lockfile-path"].contains(&name)
         };
@@ -86,11 +88,11 @@ impl Invocation {
             && !self.options.iter().any(|(name, _)| is_obstacle(name))
     }
 
-    pub(super) fn is_quiet(&self) -> bool {
+    pub(crate) fn is_quiet(&self) -> bool {
         self.has_any(&["-q", "--quiet"])
     }
 
-    pub(super) fn is_verbose(&self) -> bool {
+    pub(crate) fn is_verbose(&self) -> bool {
         self.has_any(&["-v", "-vv", "--verbose"])
     }
 
@@ -99,20 +101,25 @@ impl Invocation {
         options.any(|(name, _)| names.contains(&name.as_str()))
     }
 
-    pub(super) fn values<'a>(&'a self, wanted: &'a str) -> impl Iterator<Item = &'a str> {
+    pub(crate) fn values<'a>(&'a self, wanted: &'a str) -> impl Iterator<Item = &'a str> {
         let options = self.options.iter().filter(move |(name, _)| name == wanted);
         options.filter_map(|(_, value)| value.as_deref())
     }
 
+    pub(crate) fn config(&self) -> Result<Config> {
+        let options: Vec<_> = self.values("--config").collect();
+        Config::in_effect(&self.folder, options)
+    }
+
     /// The subcommand and those of its options that decide which units it needs.
-    pub(super) fn selection(&self) -> Vec<String> {
+    pub(crate) fn selection(&self) -> Vec<String> {
         let cosmetic = ["-q", "--quiet", "-v", "-vv", "--verbose", "--color"];
         let options = self.spell(|name| name != "--target-dir" && !cosmetic.contains(&name));
         self.subcommand.iter().cloned().chain(options).collect()
     }
 
     /// The options that decide which workspace this is, and where it builds.
-    pub(super) fn location_options(&self) -> Vec<String> {
+    pub(crate) fn location_options(&self) -> Vec<String> {
         self.spell(|name| ["--manifest-path", "--config"].contains(&name) || name.starts_with("-Z"))
     }
 
@@ -127,7 +134,7 @@ impl Invocation {
     }
 
     /// The Cargo that started this process, unless rustup is to choose another.
-    pub(super) fn cargo_program(&self) -> OsString {
+    pub(crate) fn cargo_program(&self) -> OsString {
         let is_other =
             self.toolchain.is_some() || process::is_toolchain_for_elsewhere(&self.folder);
         let parent = std::env::var_os("CARGO").filter(|_| !is_other);
@@ -135,7 +142,7 @@ impl Invocation {
     }
 
     /// A program of the toolchain, with no arguments yet.
-    pub(super) fn tool(&self, program: impl Into<OsString>) -> Command {
+    pub(crate) fn tool(&self, program: impl Into<OsString>) -> Command {
         let mut command = Command::new(program.into());
         process::enter(&mut command, &self.folder);
         if let Some(toolchain) = &self.toolchain {
@@ -144,11 +151,11 @@ impl Invocation {
         command
     }
 
-    pub(super) fn cargo(&self) -> Command {
+    pub(crate) fn cargo(&self) -> Command {
         self.tool(self.cargo_program())
     }
 
-    pub(super) fn toolchain(&self) -> &str {
+    pub(crate) fn toolchain(&self) -> &str {
         self.toolchain.as_deref().unwrap_or_default()
     }
 }

@@ -7,32 +7,39 @@ use anyhow::{Context, Result};
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
-use super::choose::Choice;
-use super::dep_info::UnitPaths;
-use super::fingerprint::Fingerprint;
-use super::layout::{self, Built, UnitName};
-use super::ledger::{Known, Ledger};
-use super::record::Record;
-use super::workspace::Workspace;
+use super::choose::Selection;
+use super::unit_index::{Known, UnitIndex};
+use crate::cargo::formats::dep_lists::UnitPaths;
+use crate::cargo::formats::fingerprint::Fingerprint;
+use crate::cargo::formats::layout::{self, Built, UnitName};
+use crate::cargo::formats::site::BuildSite;
+use crate::cargo::validity::record::Record;
 use crate::files::{Content, Item, make_room};
 use crate::store::{Digest, Kind, LONG_AGO, Store};
 use crate::{Reporter, platform};
 
-pub(super) struct Restorer<'a> {
-    pub(super) store: &'a Store,
-    pub(super) workspace: &'a Workspace,
+pub(crate) struct Restorer<'a> {
+    pub(crate) store: &'a Store,
+    pub(crate) workspace: &'a BuildSite,
     /// What was in the build folder before.
-    pub(super) built: &'a BTreeMap<UnitName, Built>,
+    pub(crate) built: &'a BTreeMap<UnitName, Built>,
     /// From before any input was read, so that Cargo sees every edit that the cache did not.
-    pub(super) now: SystemTime,
-    pub(super) reporter: &'a dyn Reporter,
+    pub(crate) now: SystemTime,
+    pub(crate) reporter: &'a dyn Reporter,
 }
 
 impl Restorer<'_> {
     /// Returns the units that are now in place.
-    pub(super) fn restore(&self, choice: &Choice, ledger: &mut Ledger) -> HashSet<UnitName> {
-        let times = self.times(choice, ledger);
-        let records = choice.records.iter().map(|(id, record)| (*id, &**record));
+    pub(crate) fn restore(
+        &self,
+        selection: &Selection,
+        index: &mut UnitIndex,
+    ) -> HashSet<UnitName> {
+        let times = self.times(selection, index);
+        let records = selection
+            .records
+            .iter()
+            .map(|(id, record)| (*id, &**record));
         let records: Vec<_> = records.collect();
         let placed = records.par_iter();
         let placed = placed.map(|(_, record)| self.place(record, times[&record.unit]));
@@ -50,7 +57,7 @@ impl Restorer<'_> {
             } else {
                 match placed.and_then(|()| self.finish(id, record, time)) {
                     Ok(known) => {
-                        ledger.note(unit.clone(), known);
+                        index.note(unit.clone(), known);
                         restored.insert(unit.clone());
                         continue;
                     }
@@ -71,19 +78,23 @@ impl Restorer<'_> {
 
     /// A unit gets the old time unless Cargo would then take it for stale, or its dependents for
     /// fresh when they are not.
-    fn times<'a>(&self, choice: &'a Choice, ledger: &Ledger) -> HashMap<&'a UnitName, SystemTime> {
+    fn times<'a>(
+        &self,
+        selection: &'a Selection,
+        index: &UnitIndex,
+    ) -> HashMap<&'a UnitName, SystemTime> {
         // A macro's dependents may be in the profile of another target.
         let build = &self.workspace.build;
         let everywhere = layout::built_units(build, &layout::profiles(build));
         let dependents = dependents_by_hash(build, &everywhere);
         let mut times = HashMap::new();
-        for (id, record) in &choice.records {
+        for (id, record) in &selection.records {
             let is_old = |unit: &UnitName| {
                 let existing = self.built.get(unit).map(|built| &built.finished);
                 existing.or(times.get(unit)) == Some(&*LONG_AGO)
             };
             let was_built_on_this = |unit: &&UnitName| {
-                let known = ledger.record(unit, &everywhere[*unit]);
+                let known = index.record(unit, &everywhere[*unit]);
                 let known = known.and_then(|known| Record::load(self.store, unit, known));
                 known.is_some_and(|it| it.dependencies.get(&record.unit) == Some(id))
             };
@@ -97,7 +108,7 @@ impl Restorer<'_> {
     }
 
     fn place(&self, record: &Record, time: SystemTime) -> Result<()> {
-        let Workspace { build, roots, .. } = self.workspace;
+        let BuildSite { build, roots, .. } = self.workspace;
         // A build that failed or was killed may have left messages or half of an `OUT_DIR`.
         platform::remove(&build.join(record.unit.fingerprint_folder()))?;
         platform::remove(&build.join(record.unit.own_folder()))?;
@@ -164,16 +175,16 @@ fn linkable(record: &Record, item: &Item, time: SystemTime) -> Option<Digest> {
 }
 
 /// Makes a unit dirty when one of its hard links has been written to through another name.
-pub(super) fn drop_damaged(
+pub(crate) fn drop_damaged(
     build: &Utf8Path,
-    ledger: &Ledger,
+    index: &UnitIndex,
     built: &mut BTreeMap<UnitName, Built>,
 ) -> Result<()> {
     let is_intact = |path: &Utf8PathBuf| {
         platform::modified(&build.join(path)).is_ok_and(|time| time == *LONG_AGO)
     };
     let is_damaged = |unit: &UnitName, built: &mut Built| {
-        let known = ledger.known(unit, built);
+        let known = index.known(unit, built);
         known.is_some_and(|known| !known.linked.iter().all(is_intact))
     };
     for (unit, _) in built.extract_if(.., is_damaged) {

@@ -1,27 +1,56 @@
 //! Choosing one record for each missing unit, so that all of them fit together.
 
 use std::collections::{BTreeMap, HashMap};
+use std::fmt;
 use std::rc::Rc;
 
-use super::layout::UnitName;
-use super::record::{Present, Record};
-use super::team::Offers;
-use crate::store::{Digest, Kind, Store};
+use crate::cargo::formats::layout::UnitName;
+use crate::cargo::validity::record::{Present, Record};
+use crate::store::{Digest, Entry, Kind, Store};
 
-pub(super) struct Choice {
+/// A mirror's entries, by key.
+pub(crate) type Offers = HashMap<Digest, Vec<Entry>>;
+
+/// Why a record cannot be used.
+#[derive(Clone)]
+struct Miss {
+    /// The dependency that is at fault, unless the unit itself is.
+    dependency: Option<UnitName>,
+    cause: String,
+}
+
+impl<T: Into<String>> From<T> for Miss {
+    fn from(cause: T) -> Miss {
+        Miss {
+            dependency: None,
+            cause: cause.into(),
+        }
+    }
+}
+
+impl fmt::Display for Miss {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(dependency) = &self.dependency {
+            write!(formatter, "it needs {dependency}: ")?;
+        }
+        formatter.write_str(&self.cause)
+    }
+}
+
+pub(crate) struct Selection {
     /// Dependencies come before their dependents.
-    pub(super) records: Vec<(Digest, Rc<Record>)>,
-    pub(super) misses: Vec<(UnitName, String)>,
+    pub(crate) records: Vec<(Digest, Rc<Record>)>,
+    pub(crate) misses: Vec<(UnitName, String)>,
 }
 
 /// `existing` has every unit in the build folder, with its record where that is known.
-pub(super) fn choose(
+pub(crate) fn choose(
     store: &Store,
     offers: &Offers,
     present: &Present,
     existing: &BTreeMap<UnitName, Option<Digest>>,
     missing: &[&UnitName],
-) -> Choice {
+) -> Selection {
     let mut chooser = Chooser {
         store,
         offers,
@@ -50,7 +79,7 @@ pub(super) fn choose(
             Some(height) => candidates.push((height, *unit, usable)),
             None => {
                 let reason = reason.unwrap_or_else(|| "it is not in the cache".into());
-                misses.push(((*unit).clone(), reason));
+                misses.push(((*unit).clone(), reason.to_string()));
             }
         }
     }
@@ -63,7 +92,7 @@ pub(super) fn choose(
         }
     }
     let records = chooser.order.into_iter().map(|it| (it.id, it.record));
-    Choice {
+    Selection {
         records: records.collect(),
         misses,
     }
@@ -83,7 +112,7 @@ struct Chooser<'a> {
     offers: &'a Offers,
     present: &'a Present<'a>,
     existing: &'a BTreeMap<UnitName, Option<Digest>>,
-    verdicts: HashMap<Digest, Result<Candidate, String>>,
+    verdicts: HashMap<Digest, Result<Candidate, Miss>>,
     chosen: HashMap<UnitName, Digest>,
     order: Vec<Candidate>,
 }
@@ -94,7 +123,7 @@ impl Chooser<'_> {
         unit: &UnitName,
         id: Digest,
         load: impl FnOnce() -> Option<Record>,
-    ) -> Result<Candidate, String> {
+    ) -> Result<Candidate, Miss> {
         if let Some(verdict) = self.verdicts.get(&id) {
             return verdict.clone();
         }
@@ -109,7 +138,7 @@ impl Chooser<'_> {
         verdict
     }
 
-    fn examine(&mut self, id: Digest, record: Record) -> Result<Candidate, String> {
+    fn examine(&mut self, id: Digest, record: Record) -> Result<Candidate, Miss> {
         record.check(self.present).map_err(|it| format!("{it:#}"))?;
         let (store, offers) = (self.store, self.offers);
         let mut height = 0;
@@ -120,9 +149,9 @@ impl Chooser<'_> {
             };
             let load = || Record::load(store, unit, *id).or_else(offered);
             let dependency = self.judge(unit, *id, load);
-            let dependency = dependency.map_err(|reason| match reason.starts_with("it needs") {
-                true => reason,
-                false => format!("it needs {unit}: {reason}"),
+            let dependency = dependency.map_err(|mut miss| {
+                miss.dependency.get_or_insert_with(|| unit.clone());
+                miss
             })?;
             height = height.max(dependency.height + 1);
         }

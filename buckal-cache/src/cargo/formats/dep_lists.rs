@@ -1,59 +1,15 @@
-//! The two lists of what a compilation read: rustc's `.d` file and Cargo's `dep-*` file.
+//! Swapping paths in the two lists of what a compilation read: rustc's `.d` file and Cargo's `dep-*` file.
 
-use camino::{Utf8Path, Utf8PathBuf};
+use camino::Utf8Path;
 
 use crate::files::Relocate;
 use crate::roots::Roots;
-
-/// rustc's list. Only this one has the variables that Cargo itself sets.
-#[derive(Debug, Default, PartialEq)]
-pub(super) struct Makefile {
-    pub(super) outputs: Vec<Utf8PathBuf>,
-    pub(super) sources: Vec<Utf8PathBuf>,
-    pub(super) variables: Vec<(String, Option<String>)>,
-}
-
-impl Makefile {
-    pub(super) fn parse(text: &str) -> Makefile {
-        let mut makefile = Makefile::default();
-        for line in text.lines() {
-            if let Some(variable) = line.strip_prefix("# env-dep:") {
-                makefile.variables.push(match variable.split_once('=') {
-                    Some((name, value)) => (name.into(), Some(unescape(value))),
-                    None => (variable.into(), None),
-                });
-            } else if let Some((output, sources)) = line.split_once(": ")
-                && !line.starts_with('#')
-            {
-                makefile.outputs.push(output.replace("\\ ", " ").into());
-                if makefile.sources.is_empty() {
-                    let sources = sources.replace("\\ ", "\0");
-                    let paths = sources.split(' ').map(|it| it.replace('\0', " ").into());
-                    makefile.sources = paths.collect();
-                }
-            }
-        }
-        makefile
-    }
-
-    /// It comes first, but for Clippy's settings.
-    pub(super) fn crate_root(&self) -> Option<&Utf8PathBuf> {
-        let mut sources = self.sources.iter();
-        sources.find(|source| source.extension() != Some("toml"))
-    }
-}
-
-fn unescape(value: &str) -> String {
-    let parts = value.split("\\\\");
-    let parts = parts.map(|part| part.replace("\\n", "\n").replace("\\r", "\r"));
-    parts.collect::<Vec<_>>().join("\\")
-}
 
 /// One file with an impossible kind, which older Cargos reject, and then the format's version.
 const HEADER: [u8; 6] = [1, 0, 0, 0, 0xff, 1];
 
 /// Copies Cargo's binary list with each path and each value changed. `None` for another format.
-pub(super) fn rewrite(bytes: &[u8], mut change: impl FnMut(&[u8]) -> Vec<u8>) -> Option<Vec<u8>> {
+pub(crate) fn rewrite(bytes: &[u8], mut change: impl FnMut(&[u8]) -> Vec<u8>) -> Option<Vec<u8>> {
     let mut copier = Copier {
         rest: bytes.strip_prefix(&HEADER)?,
         copy: HEADER.to_vec(),
@@ -104,7 +60,7 @@ impl<'a> Copier<'a> {
 }
 
 /// Swaps paths in a unit's files, these two formats included.
-pub(super) struct UnitPaths<'a>(pub(super) &'a Roots);
+pub(crate) struct UnitPaths<'a>(pub(crate) &'a Roots);
 
 impl UnitPaths<'_> {
     fn swap(&self, path: &Utf8Path, bytes: &[u8], swap: Swap) -> Option<Vec<u8>> {
@@ -151,22 +107,6 @@ fn is_cargo_list(path: &Utf8Path, bytes: &[u8]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn a_makefile_keeps_spaces_and_tells_unset_from_empty() {
-        let text = "/a b/x.d: src/lib.rs /a\\ b/y.rs\n\nsrc/lib.rs:\n\n\
-                    # env-dep:UNSET\n# env-dep:EMPTY=\n# env-dep:TEXT=a: b\\n\\\\n\n";
-        let expected = Makefile {
-            outputs: vec!["/a b/x.d".into()],
-            sources: vec!["src/lib.rs".into(), "/a b/y.rs".into()],
-            variables: vec![
-                ("UNSET".into(), None),
-                ("EMPTY".into(), Some(String::new())),
-                ("TEXT".into(), Some("a: b\n\\n".into())),
-            ],
-        };
-        assert_eq!(Makefile::parse(text), expected);
-    }
 
     #[test]
     fn a_cut_list_is_not_rewritten() {

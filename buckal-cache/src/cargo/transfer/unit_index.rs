@@ -1,20 +1,20 @@
 //! What the cache remembers inside a build folder. Losing it costs time, and nothing else.
 
 use std::collections::BTreeMap;
-use std::io::Write;
 
 use anyhow::Result;
+use buckal_workspace::files::{PRIVATE, write_atomically};
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
-use super::layout::{Built, UnitName};
+use crate::cargo::formats::layout::{Built, UnitName};
 use crate::store::Digest;
 
 const FILE_NAME: &str = ".buckal-cache-v1.json";
 const MOST_PLANS: usize = 12;
 
 #[derive(Default, Deserialize, Serialize)]
-pub(super) struct Ledger {
+pub(crate) struct UnitIndex {
     units: BTreeMap<UnitName, Known>,
     /// The units that recent commands needed, the latest first.
     plans: Vec<(Digest, Vec<UnitName>)>,
@@ -22,45 +22,42 @@ pub(super) struct Ledger {
 
 /// Holds for as long as the unit's hash file is the same.
 #[derive(Deserialize, Serialize)]
-pub(super) struct Known {
-    pub(super) built: Built,
+pub(crate) struct Known {
+    pub(crate) built: Built,
     /// `None` for a unit that could not be saved.
-    pub(super) record: Option<Digest>,
+    pub(crate) record: Option<Digest>,
     /// Its files that may be hard links into the store.
-    pub(super) linked: Vec<Utf8PathBuf>,
+    pub(crate) linked: Vec<Utf8PathBuf>,
 }
 
-impl Ledger {
-    pub(super) fn read(build: &Utf8Path) -> Ledger {
+impl UnitIndex {
+    pub(crate) fn read(build: &Utf8Path) -> UnitIndex {
         let bytes = fs_err::read(build.join(FILE_NAME)).unwrap_or_default();
         serde_json::from_slice(&bytes).unwrap_or_default()
     }
 
-    pub(super) fn write(&self, build: &Utf8Path) -> Result<()> {
-        let mut file = tempfile::NamedTempFile::new_in(build)?;
-        file.write_all(&serde_json::to_vec(self)?)?;
-        file.persist(build.join(FILE_NAME))?;
-        Ok(())
+    pub(crate) fn write(&self, build: &Utf8Path) -> Result<()> {
+        write_atomically(&build.join(FILE_NAME), serde_json::to_vec(self)?, PRIVATE)
     }
 
-    pub(super) fn known(&self, unit: &UnitName, built: &Built) -> Option<&Known> {
+    pub(crate) fn known(&self, unit: &UnitName, built: &Built) -> Option<&Known> {
         self.units.get(unit).filter(|known| known.built == *built)
     }
 
-    pub(super) fn record(&self, unit: &UnitName, built: &Built) -> Option<Digest> {
+    pub(crate) fn record(&self, unit: &UnitName, built: &Built) -> Option<Digest> {
         self.known(unit, built)?.record
     }
 
-    pub(super) fn note(&mut self, unit: UnitName, known: Known) {
+    pub(crate) fn note(&mut self, unit: UnitName, known: Known) {
         self.units.insert(unit, known);
     }
 
-    pub(super) fn plan(&self, key: Digest) -> Option<&[UnitName]> {
+    pub(crate) fn plan(&self, key: Digest) -> Option<&[UnitName]> {
         let found = self.plans.iter().find(|(other, _)| *other == key);
         found.map(|(_, units)| units.as_slice())
     }
 
-    pub(super) fn note_plan(&mut self, key: Digest, units: Vec<UnitName>) {
+    pub(crate) fn note_plan(&mut self, key: Digest, units: Vec<UnitName>) {
         self.plans.insert(0, (key, units));
         self.plans.truncate(MOST_PLANS);
     }

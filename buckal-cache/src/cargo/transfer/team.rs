@@ -1,58 +1,63 @@
 //! Exchanging dependencies' units with a mirror. Its records are judged as the store's own are.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use anyhow::Result;
 
-use super::choose::Choice;
-use super::layout::{self, Locks, UnitName};
-use super::ledger::Ledger;
-use super::record::Record;
-use super::session::Session;
+use super::choose::{Offers, Selection};
+use super::unit_index::UnitIndex;
+use crate::Reporter;
+use crate::cargo::formats::layout::{self, Locks, UnitName};
+use crate::cargo::formats::site::BuildSite;
+use crate::cargo::validity::record::Record;
 use crate::report::count;
-use crate::store::{Digest, Entry, Kind, Mirror};
+use crate::store::{Digest, Entry, Kind, Mirror, Store};
 
 /// How long a mirror is taken to keep what it has been given.
 const REMEMBERED: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// A mirror's entries, by key.
-pub(super) type Offers = HashMap<Digest, Vec<Entry>>;
+pub(crate) struct Exchange<'a> {
+    pub(crate) store: &'a Store,
+    pub(crate) workspace: &'a BuildSite,
+    pub(crate) reporter: &'a dyn Reporter,
+}
 
-impl Session<'_> {
+impl Exchange<'_> {
     /// Chooses among the store's records, and again with the mirror's if units are left over.
     /// The caller holds a lease.
-    pub(super) fn choose_widely(
+    pub(crate) fn choose_widely(
         &self,
         missing: &[&UnitName],
-        choose: impl Fn(&Offers) -> Choice,
-    ) -> Choice {
+        choose: impl Fn(&Offers) -> Selection,
+    ) -> Selection {
         let local = choose(&Offers::new());
         let could_help = local.misses.iter().any(|it| self.is_dependency(&it.0));
         let Some(mirror) = self.mirror().filter(|_| could_help) else {
             return local;
         };
         let widened = self.offers(mirror, missing).and_then(|offers| {
-            let choice = choose(&offers);
-            if choice.misses.len() > local.misses.len() {
+            let selection = choose(&offers);
+            if selection.misses.len() > local.misses.len() {
                 return Ok(None);
             }
-            self.fetch(mirror, &offers, &choice).map(|()| Some(choice))
+            self.fetch(mirror, &offers, &selection)
+                .map(|()| Some(selection))
         });
         let warn = |error: &_| self.warn(&format!("going on without `{}`", mirror.name()), error);
         widened.inspect_err(warn).ok().flatten().unwrap_or(local)
     }
 
     /// Offers the mirror the saved units of downloaded packages. Any trouble is a warning.
-    pub(super) fn publish(&self, locks: &Locks) {
+    pub(crate) fn publish(&self, locks: &Locks) {
         let Some(mirror) = self.mirror().filter(|it| it.is_writable()) else {
             return;
         };
         let build = &self.workspace.build;
-        let ledger = Ledger::read(build);
+        let index = UnitIndex::read(build);
         let built = layout::built_units(build, &locks.profiles).into_iter();
         let saved = built.filter(|(unit, _)| self.is_dependency(unit));
-        let saved = saved.filter_map(|(unit, state)| Some((ledger.record(&unit, &state)?, unit)));
+        let saved = saved.filter_map(|(unit, state)| Some((index.record(&unit, &state)?, unit)));
         if let Err(error) = self.upload(mirror, &saved.collect()) {
             self.warn(&format!("cannot publish to `{}`", mirror.name()), &error);
         }
@@ -70,9 +75,12 @@ impl Session<'_> {
         Ok(offers)
     }
 
-    fn fetch(&self, mirror: &dyn Mirror, offers: &Offers, choice: &Choice) -> Result<()> {
+    fn fetch(&self, mirror: &dyn Mirror, offers: &Offers, selection: &Selection) -> Result<()> {
         let store = self.store;
-        let chosen = choice.records.iter().map(|(id, it)| (it.unit.key(), *id));
+        let chosen = selection
+            .records
+            .iter()
+            .map(|(id, it)| (it.unit.key(), *id));
         let absent = chosen.filter(|(key, id)| store.entry(Kind::Unit, *key, *id).is_none());
         let offered = |(key, id)| Some((key, offers.get(&key)?.iter().find(|it| it.id == id)?));
         let entries: Vec<_> = absent.filter_map(offered).collect();

@@ -4,31 +4,22 @@
 
 use std::collections::BTreeSet;
 
+use buckal_prelude::facts::variables::{is_set_by_cargo, named_in};
 use camino::Utf8PathBuf;
 
-use super::host::is_set_by_cargo;
-
-pub(super) struct Code {
+pub(crate) struct SourceText {
     files: Vec<String>,
 }
 
-impl Code {
-    pub(super) fn read(sources: &[Utf8PathBuf]) -> Code {
+impl SourceText {
+    pub(crate) fn read(sources: &[Utf8PathBuf]) -> SourceText {
         let rust = sources.iter().filter(|it| it.extension() == Some("rs"));
         let files = rust.flat_map(fs_err::read_to_string).collect();
-        Code { files }
+        SourceText { files }
     }
 
     /// Each string that looks like a variable's name, in the files that read variables.
-    pub(super) fn variables(&self) -> BTreeSet<String> {
-        let reads_variables = |text: &&String| {
-            let calls = ["env::var", "var_os(", "var(\""];
-            calls.iter().any(|call| text.contains(call))
-        };
-        let is_name = |word: &&str| {
-            let is_allowed = |c: char| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_';
-            word.len() > 1 && word.starts_with(char::is_uppercase) && word.chars().all(is_allowed)
-        };
+    pub(crate) fn variables(&self) -> BTreeSet<String> {
         // These choose the tools, which are identified by what they are instead.
         let is_covered = |name: &str| {
             is_set_by_cargo(name)
@@ -36,19 +27,18 @@ impl Code {
                 || name.starts_with("CARGO_")
                 || name.starts_with("RUSTC_")
         };
-        let files = self.files.iter().filter(reads_variables);
-        let names = files.flat_map(|text| text.split('"')).filter(is_name);
-        names.filter(|it| !is_covered(it)).map(Into::into).collect()
+        let names = self.files.iter().flat_map(|text| named_in(text));
+        names.filter(|it| !is_covered(it)).collect()
     }
 
-    pub(super) fn probes_cpu(&self) -> bool {
+    pub(crate) fn probes_cpu(&self) -> bool {
         let signs = ["=native", "_feature_detected!", "/proc/cpuinfo"];
         let mut files = self.files.iter();
         files.any(|text| signs.iter().any(|sign| text.contains(sign)))
     }
 
     /// Whether `env!` of a variable appears, and only ever as the path of an `include!`.
-    pub(super) fn only_includes_from(&self, variable: &str) -> bool {
+    pub(crate) fn only_includes_from(&self, variable: &str) -> bool {
         let call = format!("env!(\"{variable}\"");
         let mut found = false;
         for text in self.files.iter().filter(|text| text.contains(variable)) {

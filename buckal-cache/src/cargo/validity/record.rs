@@ -7,73 +7,73 @@ use anyhow::{Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::host::{Facts, Host, Tools};
-use super::layout::UnitName;
 use super::sources::{Input, Sources};
-use super::workspace::{Locked, Workspace};
+use crate::cargo::formats::layout::UnitName;
+use crate::cargo::formats::site::{BuildSite, Locked};
 use crate::files::{self, Item};
 use crate::store::{Digest, Entry, Kind, Store};
 
 #[derive(Debug, Deserialize, Serialize)]
-pub(super) struct Record {
-    pub(super) unit: UnitName,
+pub(crate) struct Record {
+    pub(crate) unit: UnitName,
     /// The name of Cargo's hash file, and its text.
-    pub(super) hash_file: String,
-    pub(super) hash: String,
+    pub(crate) hash_file: String,
+    pub(crate) hash: String,
     /// The records that it was built against. No others will do.
-    pub(super) dependencies: BTreeMap<UnitName, Digest>,
-    pub(super) conditions: Conditions,
-    pub(super) influence: Influence,
+    pub(crate) dependencies: BTreeMap<UnitName, Digest>,
+    pub(crate) conditions: Conditions,
+    pub(crate) influence: Influence,
     /// All but the hash file, relative to the build folder.
-    pub(super) files: Vec<Item>,
+    pub(crate) files: Vec<Item>,
 }
 
 /// All that must hold for a clean build to give what the record has.
 #[derive(Debug, Deserialize, Serialize)]
-pub(super) struct Conditions {
-    pub(super) tools: Tools,
-    pub(super) tuned_for_cpu: bool,
-    pub(super) host: Facts,
+pub(crate) struct Conditions {
+    pub(crate) tools: Tools,
+    pub(crate) tuned_for_cpu: bool,
+    pub(crate) host: Facts,
     /// A downloaded package's entry in the lockfile. Empty for a path package.
-    pub(super) locked: Vec<Locked>,
+    pub(crate) locked: Vec<Locked>,
     /// The digest of each value, or `None` for a variable that was not set.
-    pub(super) variables: BTreeMap<String, Option<Digest>>,
-    pub(super) inputs: Vec<(Input, Digest)>,
-    pub(super) only_at: Option<Pin>,
+    pub(crate) variables: BTreeMap<String, Option<Digest>>,
+    pub(crate) inputs: Vec<(Input, Digest)>,
+    pub(crate) only_at: Option<Pin>,
 }
 
 /// Ties a unit to the paths at which it was built.
 #[derive(Debug, Deserialize, Serialize)]
-pub(super) struct Pin {
-    pub(super) paths: Vec<String>,
-    pub(super) reason: String,
+pub(crate) struct Pin {
+    pub(crate) paths: Vec<String>,
+    pub(crate) reason: String,
 }
 
 /// What a unit's dependents must take into account.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
-pub(super) struct Influence {
+pub(crate) struct Influence {
     /// The package's folder, as a portable path.
-    pub(super) package: String,
+    pub(crate) package: String,
     /// Variables that its code may read when it runs.
-    pub(super) reads: BTreeSet<String>,
+    pub(crate) reads: BTreeSet<String>,
     /// Variables that its macros, or those of its dependencies, may read. `None` with no macros.
-    pub(super) macros_read: Option<BTreeSet<String>>,
+    pub(crate) macros_read: Option<BTreeSet<String>>,
     /// Whether those macros ask for the folder of the package that uses them.
-    pub(super) macros_know_path: bool,
+    pub(crate) macros_know_path: bool,
     /// Whether its code looks at the processor that it runs on.
-    pub(super) probes_cpu: bool,
+    pub(crate) probes_cpu: bool,
 }
 
 /// The present state of all that conditions speak of.
-pub(super) struct Present<'a> {
-    pub(super) workspace: &'a Workspace,
-    pub(super) host: Host<'a>,
-    pub(super) sources: Sources<'a>,
-    pub(super) locked: Vec<Locked>,
+pub(crate) struct Present<'a> {
+    pub(crate) workspace: &'a BuildSite,
+    pub(crate) host: Host<'a>,
+    pub(crate) sources: Sources<'a>,
+    pub(crate) locked: Vec<Locked>,
     is_build_shared: OnceCell<bool>,
 }
 
 impl<'a> Present<'a> {
-    pub(super) fn new(workspace: &'a Workspace) -> Result<Present<'a>> {
+    pub(crate) fn new(workspace: &'a BuildSite) -> Result<Present<'a>> {
         Ok(Present {
             workspace,
             host: Host::new(workspace)?,
@@ -83,22 +83,22 @@ impl<'a> Present<'a> {
         })
     }
 
-    pub(super) fn is_build_shared(&self) -> bool {
+    pub(crate) fn is_build_shared(&self) -> bool {
         let is_shared = || self.workspace.is_build_shared(self.host.config());
         *self.is_build_shared.get_or_init(is_shared)
     }
 
-    pub(super) fn variable(&self, name: &str) -> Option<Digest> {
+    pub(crate) fn variable(&self, name: &str) -> Option<Digest> {
         self.host.variable(name).map(Digest::of)
     }
 }
 
 impl Record {
-    pub(super) fn load(store: &Store, unit: &UnitName, id: Digest) -> Option<Record> {
+    pub(crate) fn load(store: &Store, unit: &UnitName, id: Digest) -> Option<Record> {
         Record::parse(&store.entry(Kind::Unit, unit.key(), id)?, unit)
     }
 
-    pub(super) fn parse(entry: &Entry, unit: &UnitName) -> Option<Record> {
+    pub(crate) fn parse(entry: &Entry, unit: &UnitName) -> Option<Record> {
         let record: Record = serde_json::from_slice(&entry.body).ok()?;
         let is_sound = record.unit == *unit
             && files::is_plain(record.hash_file.as_str().into())
@@ -106,14 +106,14 @@ impl Record {
         is_sound.then_some(record)
     }
 
-    pub(super) fn publish(&self, store: &Store) -> Result<Digest> {
+    pub(crate) fn publish(&self, store: &Store) -> Result<Digest> {
         let blobs: Vec<_> = self.files.iter().filter_map(Item::blob).collect();
         let body = serde_json::to_vec(self)?;
         store.publish(Kind::Unit, self.unit.key(), &blobs, &body)
     }
 
     /// Fails with the reason for a miss. Cheap checks come first.
-    pub(super) fn check(&self, present: &Present) -> Result<()> {
+    pub(crate) fn check(&self, present: &Present) -> Result<()> {
         let Present {
             workspace,
             host,

@@ -24,7 +24,7 @@ const LOCKS: [&str; 2] = [".cargo-lock", ".cargo-build-lock"];
 /// A unit's fingerprint folder, relative to the build folder. It is the same in every checkout.
 #[derive(Clone, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 #[serde(try_from = "Utf8PathBuf")]
-pub(super) struct UnitName(Utf8PathBuf);
+pub(crate) struct UnitName(Utf8PathBuf);
 
 impl TryFrom<Utf8PathBuf> for UnitName {
     type Error = String;
@@ -40,29 +40,29 @@ impl TryFrom<Utf8PathBuf> for UnitName {
 }
 
 impl UnitName {
-    pub(super) fn fingerprint_folder(&self) -> &Utf8Path {
+    pub(crate) fn fingerprint_folder(&self) -> &Utf8Path {
         &self.0
     }
 
-    pub(super) fn key(&self) -> Digest {
+    pub(crate) fn key(&self) -> Digest {
         Digest::of_parts(self.0.iter())
     }
 
-    pub(super) fn package(&self) -> &str {
+    pub(crate) fn package(&self) -> &str {
         self.package_and_hash().0
     }
 
-    pub(super) fn hash(&self) -> &str {
+    pub(crate) fn hash(&self) -> &str {
         self.package_and_hash().1
     }
 
     /// Such as `debug` or `<triple>/release`.
-    pub(super) fn profile(&self) -> &Utf8Path {
+    pub(crate) fn profile(&self) -> &Utf8Path {
         self.ancestor(if self.is_by_unit() { 4 } else { 2 })
     }
 
     /// The folder that this unit has to itself. By kind, only build scripts have one.
-    pub(super) fn own_folder(&self) -> Utf8PathBuf {
+    pub(crate) fn own_folder(&self) -> Utf8PathBuf {
         match self.is_by_unit() {
             true => self.ancestor(1).to_owned(),
             false => self.profile().join("build").join(self.to_string()),
@@ -70,13 +70,13 @@ impl UnitName {
     }
 
     /// The folders in which its outputs lie among those of other units.
-    pub(super) fn shared_folders(&self) -> Vec<Utf8PathBuf> {
+    pub(crate) fn shared_folders(&self) -> Vec<Utf8PathBuf> {
         let names = ["deps", "examples"].iter().filter(|_| !self.is_by_unit());
         names.map(|name| self.profile().join(name)).collect()
     }
 
     /// For the run of a build script: what it printed, and the file that names its `OUT_DIR`.
-    pub(super) fn script_files(&self) -> [Utf8PathBuf; 2] {
+    pub(crate) fn script_files(&self) -> [Utf8PathBuf; 2] {
         let names = match self.is_by_unit() {
             true => ["run/stdout", "run/root-output"],
             false => ["output", "root-output"],
@@ -84,7 +84,7 @@ impl UnitName {
         names.map(|name| self.own_folder().join(name))
     }
 
-    pub(super) fn out_dir(&self) -> Utf8PathBuf {
+    pub(crate) fn out_dir(&self) -> Utf8PathBuf {
         self.own_folder().join("out")
     }
 
@@ -113,19 +113,19 @@ impl fmt::Display for UnitName {
 
 /// A unit that Cargo has built, or that was restored.
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
-pub(super) struct Built {
+pub(crate) struct Built {
     /// The name of the file that holds the hash, such as `lib-serde`. Cargo writes it last.
-    pub(super) file: String,
+    pub(crate) file: String,
     /// Empty when a rebuild failed, or when several units share the folder.
-    pub(super) hash: String,
+    pub(crate) hash: String,
     /// That file's time, which a restore sets.
-    pub(super) finished: SystemTime,
+    pub(crate) finished: SystemTime,
     /// When that file was really written.
-    pub(super) written: SystemTime,
+    pub(crate) written: SystemTime,
 }
 
 impl Built {
-    pub(super) fn read(build: &Utf8Path, unit: &UnitName) -> Option<Built> {
+    pub(crate) fn read(build: &Utf8Path, unit: &UnitName) -> Option<Built> {
         let folder = build.join(&unit.0);
         let names = names_in(&folder);
         let has_json = |name: &&String| names.contains(&format!("{name}.json"));
@@ -141,16 +141,16 @@ impl Built {
         })
     }
 
-    pub(super) fn is_script_run(&self) -> bool {
+    pub(crate) fn is_script_run(&self) -> bool {
         self.file.starts_with("run-")
     }
 
-    pub(super) fn is_script(&self) -> bool {
+    pub(crate) fn is_script(&self) -> bool {
         self.file.starts_with("build-script-")
     }
 
     /// When the compiler or the script was started. Cargo dates one file back to that moment.
-    pub(super) fn started(&self, build: &Utf8Path, unit: &UnitName) -> Result<SystemTime> {
+    pub(crate) fn started(&self, build: &Utf8Path, unit: &UnitName) -> Result<SystemTime> {
         let [printed, _] = unit.script_files();
         let dated = match self.is_script_run() {
             true => printed,
@@ -159,21 +159,21 @@ impl Built {
         Ok(platform::modified(&build.join(dated))?)
     }
 
-    pub(super) fn dep_info(&self, unit: &UnitName) -> Utf8PathBuf {
+    pub(crate) fn dep_info(&self, unit: &UnitName) -> Utf8PathBuf {
         unit.0.join(format!("dep-{}", self.file))
     }
 }
 
-pub(super) type Profiles = BTreeSet<Utf8PathBuf>;
+pub(crate) type Profiles = BTreeSet<Utf8PathBuf>;
 
-pub(super) fn built_units(build: &Utf8Path, profiles: &Profiles) -> BTreeMap<UnitName, Built> {
+pub(crate) fn built_units(build: &Utf8Path, profiles: &Profiles) -> BTreeMap<UnitName, Built> {
     let units = unit_folders(build, profiles).into_iter();
     let built = units.filter_map(|unit| Built::read(build, &unit).map(|built| (unit, built)));
     built.collect()
 }
 
 /// Every unit that has a folder, built or not.
-pub(super) fn unit_folders(build: &Utf8Path, profiles: &Profiles) -> Vec<UnitName> {
+pub(crate) fn unit_folders(build: &Utf8Path, profiles: &Profiles) -> Vec<UnitName> {
     let mut folders = Vec::new();
     let children = |folder: Utf8PathBuf| {
         let names = names_in(&build.join(&folder)).into_iter();
@@ -188,7 +188,7 @@ pub(super) fn unit_folders(build: &Utf8Path, profiles: &Profiles) -> Vec<UnitNam
     folders.into_iter().flat_map(UnitName::try_from).collect()
 }
 
-pub(super) fn profiles(build: &Utf8Path) -> Profiles {
+pub(crate) fn profiles(build: &Utf8Path) -> Profiles {
     let is_profile = |folder: &Utf8Path| {
         let mut signs = LOCKS.iter().chain(&[".fingerprint"]);
         signs.any(|sign| build.join(folder).join(sign).exists())
@@ -208,7 +208,7 @@ pub(super) fn profiles(build: &Utf8Path) -> Profiles {
 }
 
 /// Creates the build folder with the tag that Cargo would have given it.
-pub(super) fn create(build: &Utf8Path) -> Result<()> {
+pub(crate) fn create(build: &Utf8Path) -> Result<()> {
     if !build.exists() {
         fs_err::create_dir_all(build)?;
         let tag =
@@ -219,13 +219,13 @@ pub(super) fn create(build: &Utf8Path) -> Result<()> {
 }
 
 /// While this lives, Cargo builds nothing in the locked profiles.
-pub(super) struct Locks {
-    pub(super) profiles: Profiles,
+pub(crate) struct Locks {
+    pub(crate) profiles: Profiles,
     _files: Vec<fs_err::File>,
 }
 
 impl Locks {
-    pub(super) fn wait_for(
+    pub(crate) fn wait_for(
         build: &Utf8Path,
         profiles: &Profiles,
         reporter: &dyn Reporter,
@@ -246,7 +246,7 @@ impl Locks {
     }
 
     /// All the locks, or else the one that somebody holds.
-    pub(super) fn take(
+    pub(crate) fn take(
         build: &Utf8Path,
         profiles: &Profiles,
     ) -> Result<Result<Locks, fs_err::File>> {

@@ -6,41 +6,43 @@ use std::sync::Mutex;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
+use buckal_prelude::facts::path_search::{Finding, PathSearch, Sections};
 use camino::{Utf8Path, Utf8PathBuf};
+use object::{Object, ObjectSection};
 use rayon::prelude::*;
 
-use super::baked::{Finding, Scanner};
-use super::dep_info::UnitPaths;
-use super::describe::{Description, Subject};
-use super::fingerprint::Fingerprint;
-use super::history::{History, Witness};
-use super::layout::{Built, UnitName};
-use super::ledger::{Known, Ledger};
-use super::record::{Conditions, Pin, Present, Record};
+use super::unit_index::{Known, UnitIndex};
 use crate::Reporter;
+use crate::cargo::formats::dep_lists::UnitPaths;
+use crate::cargo::formats::fingerprint::Fingerprint;
+use crate::cargo::formats::layout::{Built, UnitName};
+use crate::cargo::validity::describe::{Description, Subject};
+use crate::cargo::validity::provenance::{Provenance, Witness};
+use crate::cargo::validity::record::{Conditions, Pin, Present, Record};
 use crate::files::{Item, names_in};
+use crate::roots::is_text;
 use crate::store::{Digest, Store};
 
-pub(super) struct Saver<'a> {
+pub(crate) struct Saver<'a> {
     store: &'a Store,
     present: &'a Present<'a>,
     built: &'a BTreeMap<UnitName, Built>,
-    ledger: &'a mut Ledger,
+    index: &'a mut UnitIndex,
     witness: Witness,
     reporter: &'a dyn Reporter,
     by_hash: HashMap<&'a str, Vec<&'a UnitName>>,
     records: HashMap<&'a UnitName, Option<Saved>>,
-    pub(super) count: usize,
+    pub(crate) count: usize,
 }
 
 type Saved = (Digest, Rc<Record>);
 
 impl<'a> Saver<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         store: &'a Store,
         present: &'a Present<'a>,
         built: &'a BTreeMap<UnitName, Built>,
-        ledger: &'a mut Ledger,
+        index: &'a mut UnitIndex,
         witness: Witness,
         reporter: &'a dyn Reporter,
     ) -> Saver<'a> {
@@ -52,7 +54,7 @@ impl<'a> Saver<'a> {
             store,
             present,
             built,
-            ledger,
+            index,
             witness,
             reporter,
             by_hash,
@@ -62,13 +64,13 @@ impl<'a> Saver<'a> {
     }
 
     /// Saves a unit after its dependencies. Only trouble with the store is an error.
-    pub(super) fn save(&mut self, unit: &'a UnitName) -> Result<Option<Saved>> {
+    pub(crate) fn save(&mut self, unit: &'a UnitName) -> Result<Option<Saved>> {
         if let Some(saved) = self.records.get(unit) {
             return Ok(saved.clone());
         }
         self.records.insert(unit, None);
         let built = &self.built[unit];
-        let id = self.ledger.record(unit, built);
+        let id = self.index.record(unit, built);
         let mut saved = id.and_then(|id| Some((id, Record::load(self.store, unit, id)?.into())));
         if saved.is_none() {
             match self.record(unit, built)? {
@@ -81,13 +83,13 @@ impl<'a> Saver<'a> {
                     self.reporter.detail("Skipping", &message);
                 }
             }
-            let linked = self.ledger.known(unit, built).map(|it| it.linked.clone());
+            let linked = self.index.known(unit, built).map(|it| it.linked.clone());
             let known = Known {
                 built: built.clone(),
                 record: saved.as_ref().map(|(id, _)| *id),
                 linked: linked.unwrap_or_default(),
             };
-            self.ledger.note(unit.clone(), known);
+            self.index.note(unit.clone(), known);
         }
         self.records.insert(unit, saved.clone());
         Ok(saved)
@@ -115,7 +117,7 @@ impl<'a> Saver<'a> {
         };
         let described = subject.describe(&|path| self.is_generated(path));
         let vetted = described.and_then(|description| {
-            let history = History::new(&subject, &description, started, self.witness);
+            let history = Provenance::new(&subject, &description, started, self.witness);
             Ok((history.conditions()?, description))
         });
         let (mut conditions, mut description) = match vetted {
@@ -196,13 +198,19 @@ impl<'a> Saver<'a> {
         paths.extend(outputs.filter(|it| !it.starts_with(folder)).cloned());
         paths.retain(|path| *path != unit.own_folder().join(".lock"));
 
-        let sources = &description.sources;
-        let scanner = Scanner { roots, sources };
-        let worst = Mutex::new((Finding::Clean, Utf8Path::new("")));
+        let mut search = PathSearch::new(&roots.paths());
+        search.sources = description.sources.iter().map(Into::into).collect();
+        search.sections = sections;
+        let worst = Mutex::new((Finding::Absent, Utf8Path::new("")));
         let items = paths.par_iter().map(|path| {
             Item::capture(store, &UnitPaths(roots), build, path, |bytes| {
                 if !path.starts_with(folder) && path.extension() != Some("d") {
-                    let finding = (scanner.scan(bytes), path.as_path());
+                    let finding = match is_text(bytes) && !roots.are_disguised_in(bytes) {
+                        // Its paths are swapped.
+                        true => Finding::Absent,
+                        false => search.scan(bytes),
+                    };
+                    let finding = (finding, path.as_path());
                     let mut worst = worst.lock().unwrap_or_else(|it| it.into_inner());
                     *worst = finding.max(*worst);
                 }
@@ -211,7 +219,7 @@ impl<'a> Saver<'a> {
         let items = items.collect::<Result<_>>()?;
         let (finding, path) = worst.into_inner().unwrap_or_else(|it| it.into_inner());
         let name = path.file_name().unwrap_or_default();
-        if finding == Finding::Baked {
+        if finding == Finding::Present {
             description.pin_for(&format!("`{name}` holds that path"));
         } else if finding == Finding::Opaque && (description.may_hide_path || built.is_script_run())
         {
@@ -224,4 +232,12 @@ impl<'a> Saver<'a> {
         let paths = self.present.workspace.roots.paths();
         conditions.only_at = reason.map(|reason| Pin { paths, reason });
     }
+}
+
+fn sections(bytes: &[u8]) -> Option<Sections<'_>> {
+    let file = object::File::parse(bytes).ok()?;
+    let sections = file.sections();
+    sections
+        .map(|it| Some((it.name_bytes().ok()?, it.data().ok()?)))
+        .collect()
 }

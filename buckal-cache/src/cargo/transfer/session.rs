@@ -1,4 +1,4 @@
-//! Restoring and saving for one workspace: the locks, the ledger and the order of the steps.
+//! Restoring and saving for one workspace: the locks, the index and the order of the steps.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -6,35 +6,44 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::choose::choose;
-use super::history::Witness;
-use super::layout::{self, Built, Locks, Profiles, UnitName};
-use super::ledger::Ledger;
 use super::plan;
-use super::record::Present;
 use super::restore::{Restorer, drop_damaged};
 use super::save::Saver;
-use super::workspace::Workspace;
+use super::team::Exchange;
+use super::unit_index::UnitIndex;
+use crate::cargo::formats::layout::{self, Built, Locks, Profiles, UnitName};
+use crate::cargo::formats::site::BuildSite;
+use crate::cargo::validity::provenance::Witness;
+use crate::cargo::validity::record::Present;
 use crate::store::{Kind, Store};
 use crate::{Reporter, platform};
 
-pub(super) struct Session<'a> {
-    pub(super) store: &'a Store,
-    pub(super) workspace: &'a Workspace,
-    pub(super) reporter: &'a dyn Reporter,
+pub(crate) struct Session<'a> {
+    pub(crate) store: &'a Store,
+    pub(crate) workspace: &'a BuildSite,
+    pub(crate) reporter: &'a dyn Reporter,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Tally {
+pub(crate) struct Tally {
     /// Units that were wanted and were not in the build folder.
-    pub(super) missing: usize,
-    pub(super) restored: usize,
+    pub(crate) missing: usize,
+    pub(crate) restored: usize,
 }
 
 impl Session<'_> {
+    pub(crate) fn exchange(&self) -> Exchange<'_> {
+        Exchange {
+            store: self.store,
+            workspace: self.workspace,
+            reporter: self.reporter,
+        }
+    }
+
     /// The units that the workspace's command needs. `None` when Cargo rejects the command.
-    pub(super) fn plan(&self) -> Result<Option<Vec<UnitName>>> {
+    pub(crate) fn plan(&self) -> Result<Option<Vec<UnitName>>> {
         let build = &self.workspace.build;
-        if let Some(units) = Ledger::read(build).plan(plan::key(self.workspace)?) {
+        if let Some(units) = UnitIndex::read(build).plan(plan::key(self.workspace)?) {
             return Ok(Some(units.to_vec()));
         }
         let selection = self.workspace.invocation.selection();
@@ -49,14 +58,14 @@ impl Session<'_> {
         }
         layout::create(build)?;
         let _locks = Locks::wait_for(build, &profiles_of(&units), self.reporter)?;
-        let mut ledger = Ledger::read(build);
+        let mut index = UnitIndex::read(build);
         // The probe may have written the lockfile, which is part of the key.
-        ledger.note_plan(plan::key(self.workspace)?, units.clone());
-        ledger.write(build)?;
+        index.note_plan(plan::key(self.workspace)?, units.clone());
+        index.write(build)?;
         Ok(Some(units))
     }
 
-    pub(super) fn restore(&self, wanted: &[UnitName]) -> Result<Tally> {
+    pub(crate) fn restore(&self, wanted: &[UnitName]) -> Result<Tally> {
         let Session {
             store,
             workspace,
@@ -77,9 +86,9 @@ impl Session<'_> {
         layout::create(build)?;
         let profiles = profiles_of(wanted);
         let _locks = Locks::wait_for(build, &profiles, reporter)?;
-        let mut ledger = Ledger::read(build);
+        let mut index = UnitIndex::read(build);
         let mut built = layout::built_units(build, &profiles);
-        drop_damaged(build, &ledger, &mut built)?;
+        drop_damaged(build, &index, &mut built)?;
         let missing = wanted.iter().filter(|unit| !built.contains_key(unit));
         let missing: Vec<_> = missing.collect();
         if missing.is_empty() {
@@ -91,13 +100,13 @@ impl Session<'_> {
         let present = Present::new(workspace)?;
         let _lease = store.lease()?;
         // A missing unit can only join units whose records are known.
-        let unknown = |(unit, state): &(&UnitName, &Built)| ledger.known(unit, state).is_none();
+        let unknown = |(unit, state): &(&UnitName, &Built)| index.known(unit, state).is_none();
         let unknown: Vec<_> = built.iter().filter(unknown).map(|it| it.0).collect();
         let mut saver = Saver::new(
             store,
             &present,
             &built,
-            &mut ledger,
+            &mut index,
             Witness::Nothing,
             reporter,
         );
@@ -106,15 +115,15 @@ impl Session<'_> {
         }
 
         let existing = built.iter();
-        let existing = existing.map(|(unit, state)| (unit.clone(), ledger.record(unit, state)));
+        let existing = existing.map(|(unit, state)| (unit.clone(), index.record(unit, state)));
         let existing = existing.collect();
         let choose = |offers: &_| choose(store, offers, &present, &existing, &missing);
-        let mut choice = self.choose_widely(&missing, choose);
-        for (unit, reason) in &choice.misses {
+        let mut selection = self.exchange().choose_widely(&missing, choose);
+        for (unit, reason) in &selection.misses {
             reporter.detail("Missing", &format!("{unit}: {reason}"));
         }
         // Nothing is known of the profiles that are not locked.
-        choice
+        selection
             .records
             .retain(|(_, it)| profiles.contains(it.unit.profile()));
         let restorer = Restorer {
@@ -124,8 +133,8 @@ impl Session<'_> {
             now,
             reporter,
         };
-        let restored = restorer.restore(&choice, &mut ledger);
-        ledger.write(build)?;
+        let restored = restorer.restore(&selection, &mut index);
+        index.write(build)?;
         Ok(Tally {
             missing: missing.len(),
             restored: missing.iter().filter(|it| restored.contains(it)).count(),
@@ -133,13 +142,13 @@ impl Session<'_> {
     }
 
     /// Saves what the store lacks. Returns how many units that was, and all that it now has.
-    pub(super) fn save(&self, locks: &Locks, witness: Witness) -> Result<(usize, Vec<UnitName>)> {
+    pub(crate) fn save(&self, locks: &Locks, witness: Witness) -> Result<(usize, Vec<UnitName>)> {
         let (store, build) = (self.store, &self.workspace.build);
-        let mut ledger = Ledger::read(build);
+        let mut index = UnitIndex::read(build);
         let mut built = layout::built_units(build, &locks.profiles);
-        drop_damaged(build, &ledger, &mut built)?;
+        drop_damaged(build, &index, &mut built)?;
         let _lease = store.lease()?;
-        let is_pending = |(unit, state): &(&UnitName, &Built)| match ledger.known(unit, state) {
+        let is_pending = |(unit, state): &(&UnitName, &Built)| match index.known(unit, state) {
             None => true,
             Some(known) => match known.record {
                 Some(id) => !store.touch(Kind::Unit, unit.key(), id),
@@ -151,21 +160,20 @@ impl Session<'_> {
         let mut count = 0;
         if !pending.is_empty() {
             let present = Present::new(self.workspace)?;
-            let mut saver =
-                Saver::new(store, &present, &built, &mut ledger, witness, self.reporter);
+            let mut saver = Saver::new(store, &present, &built, &mut index, witness, self.reporter);
             let saved = pending
                 .into_iter()
                 .try_for_each(|it| saver.save(it).map(drop));
             count = saver.count;
-            ledger.write(build)?;
+            index.write(build)?;
             saved?;
         }
-        Ok((count, recorded(&ledger, built)))
+        Ok((count, recorded(&index, built)))
     }
 }
 
-fn recorded(ledger: &Ledger, built: BTreeMap<UnitName, Built>) -> Vec<UnitName> {
-    let has_record = |(unit, state): &(UnitName, Built)| ledger.record(unit, state).is_some();
+fn recorded(index: &UnitIndex, built: BTreeMap<UnitName, Built>) -> Vec<UnitName> {
+    let has_record = |(unit, state): &(UnitName, Built)| index.record(unit, state).is_some();
     built
         .into_iter()
         .filter(has_record)
@@ -173,6 +181,6 @@ fn recorded(ledger: &Ledger, built: BTreeMap<UnitName, Built>) -> Vec<UnitName> 
         .collect()
 }
 
-pub(super) fn profiles_of(units: &[UnitName]) -> Profiles {
+pub(crate) fn profiles_of(units: &[UnitName]) -> Profiles {
     units.iter().map(|it| it.profile().to_owned()).collect()
 }

@@ -8,9 +8,8 @@ use anyhow::{Result, ensure};
 use camino::Utf8Path;
 use serde::{Deserialize, Serialize};
 
-use super::config::Config;
-use super::layout::{self, UnitName};
-use super::workspace::Workspace;
+use crate::cargo::formats::layout::{self, UnitName};
+use crate::cargo::formats::site::BuildSite;
 use crate::store::{Digest, Kind, Store};
 use crate::{Reporter, platform};
 
@@ -41,9 +40,9 @@ const MOST_KEYS: usize = 4;
 
 /// Runs Cargo in a scratch folder with a compiler that refuses. By the time that it fails, Cargo
 /// has made a folder for every unit. `None` means that it failed before that.
-pub(super) fn probe(
+pub(crate) fn probe(
     store: &Store,
-    workspace: &Workspace,
+    workspace: &BuildSite,
     selection: &[String],
     reporter: &dyn Reporter,
 ) -> Result<Option<Vec<UnitName>>> {
@@ -77,7 +76,7 @@ pub(super) fn probe(
 }
 
 /// Changes when the command might need other units.
-pub(super) fn key(workspace: &Workspace) -> Result<Digest> {
+pub(crate) fn key(workspace: &BuildSite) -> Result<Digest> {
     let invocation = &workspace.invocation;
     let is_relevant = |name: &str| {
         let prefixes = [
@@ -108,7 +107,7 @@ pub(super) fn key(workspace: &Workspace) -> Result<Digest> {
     Ok(Digest::of_parts([
         format!("{setting:?} {variables:?} {cargo:?}").as_bytes(),
         workspace.manifests.as_ref(),
-        Config::load(invocation)?.digest().as_ref(),
+        invocation.config()?.to_string().as_bytes(),
         workspace.lockfile_text().as_bytes(),
         // Profiles are in no package's metadata.
         &fs_err::read(workspace.root.join("Cargo.toml"))?,
@@ -124,9 +123,9 @@ struct Usage {
     units: Vec<UnitName>,
 }
 
-pub(super) fn remember(
+pub(crate) fn remember(
     store: &Store,
-    workspace: &Workspace,
+    workspace: &BuildSite,
     command: Vec<String>,
     units: Vec<UnitName>,
 ) -> Result<()> {
@@ -144,9 +143,9 @@ pub(super) fn remember(
 
 /// The units of the workspace's recent commands. For a lockfile that the store has not seen, also
 /// those of `cargo build`, which another workspace may have built.
-pub(super) fn recall(
+pub(crate) fn recall(
     store: &Store,
-    workspace: &Workspace,
+    workspace: &BuildSite,
     reporter: &dyn Reporter,
 ) -> Result<Vec<UnitName>> {
     ensure!(
@@ -181,7 +180,7 @@ pub(super) fn recall(
 }
 
 /// A workspace is known by its members' names, so that neither a move nor a new member hides it.
-fn identities(workspace: &Workspace) -> impl Iterator<Item = Digest> {
+fn identities(workspace: &BuildSite) -> impl Iterator<Item = Digest> {
     let names = workspace.members.keys();
     names.map(|name| Digest::of_parts(["member", name]))
 }

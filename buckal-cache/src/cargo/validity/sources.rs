@@ -5,12 +5,13 @@ use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::time::SystemTime;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
+use buckal_prelude::facts::file_identity::{last_change, write_content};
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::workspace::Workspace;
+use crate::cargo::formats::site::BuildSite;
 use crate::store::Digest;
 use crate::{git, platform};
 
@@ -21,7 +22,7 @@ const MOST_BYTES: u64 = 2 << 30;
 /// Something that a unit was made from. Paths are portable: see [`crate::roots::Roots`].
 #[derive(Clone, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(super) enum Input {
+pub(crate) enum Input {
     /// A file, or a folder with all that it holds.
     Path(String),
     /// The files of a package in the checkout, without nested packages or the lockfile.
@@ -43,15 +44,15 @@ impl fmt::Display for Input {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Measure {
-    pub(super) digest: Digest,
+pub(crate) struct Measure {
+    pub(crate) digest: Digest,
     /// Read after the content, so the content has been as it is since this time.
-    pub(super) changed: SystemTime,
+    pub(crate) changed: SystemTime,
 }
 
 /// Reads each input once.
-pub(super) struct Sources<'a> {
-    workspace: &'a Workspace,
+pub(crate) struct Sources<'a> {
+    workspace: &'a BuildSite,
     checkout: OnceCell<Result<Vec<Found>, String>>,
     measures: RefCell<HashMap<Input, Result<Measure, String>>>,
     edited: RefCell<HashMap<Utf8PathBuf, bool>>,
@@ -66,7 +67,7 @@ struct Found {
 }
 
 impl<'a> Sources<'a> {
-    pub(super) fn new(workspace: &'a Workspace) -> Sources<'a> {
+    pub(crate) fn new(workspace: &'a BuildSite) -> Sources<'a> {
         Sources {
             workspace,
             checkout: OnceCell::new(),
@@ -75,7 +76,7 @@ impl<'a> Sources<'a> {
         }
     }
 
-    pub(super) fn measure(&self, input: &Input) -> Result<Measure> {
+    pub(crate) fn measure(&self, input: &Input) -> Result<Measure> {
         let mut measures = self.measures.borrow_mut();
         let measure = measures.entry(input.clone());
         let measure = measure.or_insert_with(|| self.read(input).map_err(|it| format!("{it:#}")));
@@ -83,7 +84,7 @@ impl<'a> Sources<'a> {
     }
 
     /// Whether anything was written into a downloaded package after Cargo had unpacked it.
-    pub(super) fn is_edited(&self, package: &Utf8Path) -> bool {
+    pub(crate) fn is_edited(&self, package: &Utf8Path) -> bool {
         let look = || {
             let mut markers = package.ancestors().map(|it| it.join(".cargo-ok"));
             let Some(unpacked) = markers.find_map(|it| platform::modified(&it).ok()) else {
@@ -100,7 +101,7 @@ impl<'a> Sources<'a> {
     }
 
     fn read(&self, input: &Input) -> Result<Measure> {
-        let Workspace {
+        let BuildSite {
             checkout, roots, ..
         } = self.workspace;
         let named = |found: &Found, name| found.path.file_name() == Some(name);
@@ -139,7 +140,7 @@ impl<'a> Sources<'a> {
     }
 
     fn checkout(&self) -> Result<&[Found]> {
-        let Workspace {
+        let BuildSite {
             checkout, build, ..
         } = self.workspace;
         let read = || walk(checkout, build, Skip::Installed).map_err(|it| format!("{it:#}"));
@@ -152,7 +153,13 @@ impl<'a> Sources<'a> {
         ensure!(size <= MOST_BYTES, "`{base}` is too large to read");
         let files = found.par_iter().filter(|it| !it.is_folder).map(|file| {
             let name = file.path.strip_prefix(base)?.as_str();
-            Ok(Digest::of_parts([name.as_bytes(), &content(&file.path)?]))
+            let mut content = blake3::Hasher::new();
+            write_content(file.path.as_std_path(), &mut content)
+                .with_context(|| format!("cannot read `{}`", file.path))?;
+            Ok(Digest::of_parts([
+                name.as_bytes(),
+                content.finalize().as_bytes(),
+            ]))
         });
         let digest = Digest::of_parts(files.collect::<Result<Vec<_>>>()?);
         // A folder's time shows a removal, and a folder above shows a swap by renaming.
@@ -165,20 +172,8 @@ impl<'a> Sources<'a> {
     }
 }
 
-fn content(path: &Utf8Path) -> Result<Vec<u8>> {
-    let Some(metadata) = path.metadata().ok().filter(|it| it.is_file()) else {
-        let target = path.read_link_utf8().unwrap_or_default();
-        return Ok(target.into_string().into());
-    };
-    let mut hasher = blake3::Hasher::new();
-    hasher.update_reader(fs_err::File::open(path)?)?;
-    let is_executable = platform::mode(&metadata) & 0o100 != 0;
-    Ok([hasher.finalize().as_bytes(), &[is_executable.into()][..]].concat())
-}
-
 fn latest_change<'a>(paths: impl Iterator<Item = &'a Utf8Path>) -> SystemTime {
-    let both = paths.flat_map(|path| [path.symlink_metadata(), path.metadata()]);
-    let times = both.flatten().map(|metadata| platform::changed(&metadata));
+    let times = paths.filter_map(|path| last_change(path.as_std_path()));
     times.max().unwrap_or(SystemTime::UNIX_EPOCH)
 }
 
@@ -196,7 +191,7 @@ fn walk(root: &Utf8Path, build: &Utf8Path, skip: Skip) -> Result<Vec<Found>> {
         let installed = || folder.ends_with("node_modules") || has("pyvenv.cfg");
         folder == build
             || folder.ends_with("buck-out")
-            // It holds each checkout's own choice of cache.
+            // It holds each checkout's own selection of cache.
             || folder.ends_with(".buckconfig.d")
             || has("CACHEDIR.TAG")
             || git::is_linked_worktree(folder)
@@ -248,7 +243,7 @@ fn walk(root: &Utf8Path, build: &Utf8Path, skip: Skip) -> Result<Vec<Found>> {
 }
 
 /// The name of the package whose manifest is in a folder.
-pub(super) fn package_name(folder: &Utf8Path) -> Option<String> {
+pub(crate) fn package_name(folder: &Utf8Path) -> Option<String> {
     let text = fs_err::read_to_string(folder.join("Cargo.toml")).ok()?;
     let manifest: toml::Table = text.parse().ok()?;
     Some(manifest.get("package")?.get("name")?.as_str()?.to_owned())

@@ -7,18 +7,18 @@
 use std::time::SystemTime;
 
 use anyhow::{Result, ensure};
+use buckal_prelude::facts::variables::is_set_by_cargo;
 
 use super::describe::{Description, Subject};
-use super::fingerprint::Local;
-use super::host::is_set_by_cargo;
 use super::record::Conditions;
 use super::sources::Input;
-use super::workspace::Locked;
+use crate::cargo::formats::fingerprint::Local;
+use crate::cargo::formats::site::Locked;
 use crate::platform;
 
 /// What the cache knows of how the units in a build folder came to be.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Witness {
+pub(crate) enum Witness {
     Nothing,
     /// It restored this checkout at this time, and others have run Cargo since.
     Restored(SystemTime),
@@ -26,7 +26,7 @@ pub(super) enum Witness {
     RanCargo(SystemTime),
 }
 
-pub(super) struct History<'a> {
+pub(crate) struct Provenance<'a> {
     subject: &'a Subject<'a>,
     description: &'a Description,
     started: SystemTime,
@@ -34,18 +34,18 @@ pub(super) struct History<'a> {
     witness: Witness,
 }
 
-impl<'a> History<'a> {
-    pub(super) fn new(
+impl<'a> Provenance<'a> {
+    pub(crate) fn new(
         subject: &'a Subject<'a>,
         description: &'a Description,
         started: SystemTime,
         witness: Witness,
-    ) -> History<'a> {
+    ) -> Provenance<'a> {
         let witness = match witness {
             Witness::Restored(since) | Witness::RanCargo(since) if since <= started => witness,
             _ => Witness::Nothing,
         };
-        History {
+        Provenance {
             subject,
             description,
             started,
@@ -54,7 +54,7 @@ impl<'a> History<'a> {
     }
 
     /// The conditions under which the unit was built, or the reason why they are in doubt.
-    pub(super) fn conditions(&self) -> Result<Conditions> {
+    pub(crate) fn conditions(&self) -> Result<Conditions> {
         let Description {
             package,
             tools,

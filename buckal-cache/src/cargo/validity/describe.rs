@@ -3,15 +3,17 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Context, Result, bail, ensure};
+use buckal_prelude::facts::dep_info::DepInfo;
+use buckal_prelude::facts::directives::Directives;
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::code::Code;
-use super::dep_info::{self, Makefile};
-use super::fingerprint::{Fingerprint, Local};
 use super::host::Tools;
-use super::layout::{Built, UnitName};
 use super::record::{Influence, Present, Record};
+use super::source_text::SourceText;
 use super::sources::{Input, package_name};
+use crate::cargo::formats::dep_lists;
+use crate::cargo::formats::fingerprint::{Fingerprint, Local};
+use crate::cargo::formats::layout::{Built, UnitName};
 use crate::files::{self, names_in};
 use crate::git;
 
@@ -20,36 +22,36 @@ const FOREIGN: &str = "it was built in another folder";
 const SHORT_PATH: usize = 32;
 
 /// A unit in the build folder, with the records of its dependencies.
-pub(super) struct Subject<'a> {
-    pub(super) present: &'a Present<'a>,
-    pub(super) unit: &'a UnitName,
-    pub(super) built: &'a Built,
-    pub(super) fingerprint: &'a Fingerprint,
-    pub(super) dependencies: Vec<&'a Record>,
+pub(crate) struct Subject<'a> {
+    pub(crate) present: &'a Present<'a>,
+    pub(crate) unit: &'a UnitName,
+    pub(crate) built: &'a Built,
+    pub(crate) fingerprint: &'a Fingerprint,
+    pub(crate) dependencies: Vec<&'a Record>,
 }
 
-pub(super) struct Description {
-    pub(super) package: Utf8PathBuf,
-    pub(super) tools: Tools,
-    pub(super) tuned_for_cpu: bool,
+pub(crate) struct Description {
+    pub(crate) package: Utf8PathBuf,
+    pub(crate) tools: Tools,
+    pub(crate) tuned_for_cpu: bool,
     /// Variables that Cargo or rustc saw it read.
-    pub(super) declared: BTreeSet<String>,
+    pub(crate) declared: BTreeSet<String>,
     /// Variables that a script or a macro may have read without saying so.
-    pub(super) undeclared: BTreeSet<String>,
-    pub(super) inputs: BTreeSet<Input>,
+    pub(crate) undeclared: BTreeSet<String>,
+    pub(crate) inputs: BTreeSet<Input>,
     /// Why it is valid only at this path.
-    pub(super) pin: Option<String>,
+    pub(crate) pin: Option<String>,
     /// Whether code that cannot be searched might hold this path.
-    pub(super) may_hide_path: bool,
-    pub(super) influence: Influence,
+    pub(crate) may_hide_path: bool,
+    pub(crate) influence: Influence,
     /// Relative to the build folder.
-    pub(super) outputs: Vec<Utf8PathBuf>,
-    pub(super) sources: Vec<Utf8PathBuf>,
+    pub(crate) outputs: Vec<Utf8PathBuf>,
+    pub(crate) sources: Vec<Utf8PathBuf>,
 }
 
 impl Subject<'_> {
     /// `is_generated` tells whether a path lies in some script's `OUT_DIR`.
-    pub(super) fn describe(&self, is_generated: &dyn Fn(&Utf8Path) -> bool) -> Result<Description> {
+    pub(crate) fn describe(&self, is_generated: &dyn Fn(&Utf8Path) -> bool) -> Result<Description> {
         let mut description = match self.built.is_script_run() {
             true => self.script_run(is_generated)?,
             false => self.compilation(is_generated)?,
@@ -125,7 +127,8 @@ impl Subject<'_> {
             }
         }
         let directives = fs_err::read(workspace.build.join(printed))?;
-        for library in linked_libraries(&String::from_utf8_lossy(&directives)) {
+        let directives = Directives::parse(&directives).map_err(anyhow::Error::msg)?;
+        for library in utf8(&directives.library_candidates())? {
             if !is_generated(&library) {
                 self.watch(&mut description, &workspace.root.join(library));
             }
@@ -140,13 +143,15 @@ impl Subject<'_> {
             |it: &Local| matches!(it, Local::CheckDepInfo { dep_info } if *dep_info == cargo_list);
         ensure!(self.fingerprint.local.iter().all(is_ours), FOREIGN);
         let bytes = fs_err::read(workspace.build.join(&cargo_list))?;
-        dep_info::rewrite(&bytes, <[u8]>::to_vec).context("its dep-info has an unknown format")?;
+        dep_lists::rewrite(&bytes, <[u8]>::to_vec).context("its dep-info has an unknown format")?;
 
-        let (makefile, outputs) = self.compiler_outputs()?;
-        let crate_root = makefile.crate_root().context("it has no sources")?;
+        let (dep_info, outputs) = self.compiler_outputs()?;
+        let crate_root = dep_info.crate_root().context("it has no sources")?;
+        let crate_root = <&Utf8Path>::try_from(crate_root.as_path())?;
+        let made = utf8(&dep_info.outputs)?;
         let package = self.package_of(&workspace.root.join(crate_root))?;
         let is_local = !workspace.is_downloaded(&package);
-        let extensions = || makefile.outputs.iter().map(|it| it.extension());
+        let extensions = || made.iter().map(|it| it.extension());
         let is_linked = extensions().any(|it| !matches!(it, Some("d" | "rlib" | "rmeta")));
         let tools = if is_linked {
             Tools::Linker
@@ -163,14 +168,16 @@ impl Subject<'_> {
         if workspace.roots.are_named_in(crate_root.as_str()) {
             description.pin_for("Cargo knows its sources by that path");
         }
-        let sources = makefile.sources.iter().map(|it| working_folder.join(it));
+        let sources = utf8(&dep_info.sources)?
+            .into_iter()
+            .map(|it| working_folder.join(it));
         let sources: Vec<_> = sources.collect();
         for source in sources.iter().filter(|source| !is_generated(source)) {
             self.watch(&mut description, source);
         }
 
-        let code = Code::read(&sources);
-        for (name, value) in &makefile.variables {
+        let code = SourceText::read(&sources);
+        for (name, value) in &dep_info.variables {
             // It depends on the command line, and Cargo does not track it.
             ensure!(name != "CARGO_PRIMARY_PACKAGE", "it reads `{name}`");
             description.declared.insert(name.clone());
@@ -188,7 +195,7 @@ impl Subject<'_> {
         }
 
         let is_dynamic = |it: &&Utf8PathBuf| matches!(it.extension(), Some("so" | "dylib" | "dll"));
-        let macro_library = makefile.outputs.iter().find(is_dynamic);
+        let macro_library = made.iter().find(is_dynamic);
         description.influence.reads = code.variables();
         description.influence.probes_cpu =
             (is_local || self.built.is_script()) && code.probes_cpu();
@@ -236,7 +243,7 @@ impl Subject<'_> {
         Ok(used.is_some())
     }
 
-    fn compiler_outputs(&self) -> Result<(Makefile, Vec<Utf8PathBuf>)> {
+    fn compiler_outputs(&self) -> Result<(DepInfo, Vec<Utf8PathBuf>)> {
         let build = &self.present.workspace.build;
         let mut outputs = Vec::new();
         if build.join(self.unit.own_folder()).is_dir() {
@@ -257,14 +264,14 @@ impl Subject<'_> {
         let unhashed = self.unit.profile().join(format!("deps/{crate_name}.d"));
         let listed = outputs.iter().find(|path| path.extension() == Some("d"));
         let text = fs_err::read_to_string(build.join(listed.unwrap_or(&unhashed)));
-        let makefile = Makefile::parse(&text.context("rustc left no list of its sources")?);
-        for output in &makefile.outputs {
+        let dep_info = DepInfo::parse(&text.context("rustc left no list of its sources")?);
+        for output in utf8(&dep_info.outputs)? {
             let output = output.strip_prefix(build).ok().context(FOREIGN)?;
             if !outputs.iter().any(|known| known == output) {
                 outputs.push(output.to_owned());
             }
         }
-        Ok((makefile, outputs))
+        Ok((dep_info, outputs))
     }
 
     fn package_of(&self, crate_root: &Utf8Path) -> Result<Utf8PathBuf> {
@@ -323,28 +330,11 @@ impl Subject<'_> {
 }
 
 impl Description {
-    pub(super) fn pin_for(&mut self, reason: &str) {
+    pub(crate) fn pin_for(&mut self, reason: &str) {
         self.pin.get_or_insert_with(|| reason.to_owned());
     }
 }
 
-/// The files that a script's directives may make rustc or the linker read.
-fn linked_libraries(printed: &str) -> Vec<Utf8PathBuf> {
-    let values = |wanted: &'static str| {
-        let directives = printed.lines().filter_map(|it| it.strip_prefix("cargo:"));
-        let pairs = directives.filter_map(|it| it.trim_start_matches(':').split_once('='));
-        let matching = pairs.filter(move |(key, _)| *key == wanted);
-        // A value may begin with a kind, as in `static=z`.
-        matching.map(|(_, value)| value.split_once('=').map_or(value, |it| it.1).trim())
-    };
-    let mut files = Vec::new();
-    for folder in values("rustc-link-search") {
-        for library in values("rustc-link-lib") {
-            let name = library.split(':').next().unwrap_or(library);
-            let spellings = ["a", "so", "dylib"].map(|extension| format!("lib{name}.{extension}"));
-            let spellings = spellings.into_iter().chain([format!("{name}.lib")]);
-            files.extend(spellings.map(|file| Utf8Path::new(folder).join(file)));
-        }
-    }
-    files
+fn utf8(paths: &[std::path::PathBuf]) -> Result<Vec<Utf8PathBuf>> {
+    paths.iter().map(|it| Ok(it.clone().try_into()?)).collect()
 }

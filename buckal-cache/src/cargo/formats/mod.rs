@@ -1,0 +1,7 @@
+//! Cargo's own formats: its command line, its build folder and the records that it keeps there.
+
+pub(crate) mod dep_lists;
+pub(crate) mod fingerprint;
+pub(crate) mod invocation;
+pub(crate) mod layout;
+pub(crate) mod site;

@@ -1,0 +1,147 @@
+//! Facts about this machine and its variables that Cargo's fingerprints leave out.
+
+use std::cell::OnceCell;
+use std::collections::BTreeMap;
+use std::time::SystemTime;
+
+use anyhow::Result;
+use buckal_prelude::facts::tools::{self, Survey, Variables};
+use buckal_prelude::facts::variables::is_set_by_cargo;
+use buckal_workspace::cargo::config::Config;
+use camino::Utf8Path;
+use serde::{Deserialize, Serialize};
+
+use crate::cargo::formats::site::BuildSite;
+use crate::process;
+use crate::store::Digest;
+
+/// How much of the machine a unit touches. Each level includes the one before.
+#[derive(Clone, Copy, Debug, Deserialize, Eq, Ord, PartialEq, PartialOrd, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Tools {
+    Compiler,
+    Linker,
+    /// Whatever a build script may run.
+    Native,
+}
+
+/// Digests by what they describe, in words fit for a message: `the C library`.
+pub(crate) type Facts = BTreeMap<String, Digest>;
+
+pub(crate) struct Host<'a> {
+    workspace: &'a BuildSite,
+    config: Config,
+    variables: Variables,
+    compiler: Surveyed,
+    linker: OnceCell<Surveyed>,
+    native: OnceCell<Surveyed>,
+}
+
+struct Surveyed {
+    facts: Facts,
+    /// When the newest of the programs was installed.
+    changed: Option<SystemTime>,
+}
+
+impl<'a> Host<'a> {
+    pub(crate) fn new(workspace: &'a BuildSite) -> Result<Host<'a>> {
+        let config = workspace.invocation.config()?;
+        let mut variables = tools::inherited_variables();
+        variables.extend(config.variables().in_effect());
+        // Clippy passes its flags on in this variable, and Cargo tracks it.
+        let flags = workspace.invocation.lint_flags.iter();
+        let flags = flags.map(|flag| format!("{flag}__CLIPPY_HACKERY__"));
+        variables.insert("CLIPPY_ARGS".into(), flags.collect());
+        Ok(Host {
+            workspace,
+            compiler: survey_compiler(workspace, &config)?.into(),
+            config,
+            variables,
+            linker: OnceCell::new(),
+            native: OnceCell::new(),
+        })
+    }
+
+    pub(crate) fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// A variable as a build would see it.
+    pub(crate) fn variable(&self, name: &str) -> Option<&str> {
+        let value = self.variables.get(name).map(String::as_str);
+        value.filter(|_| !is_set_by_cargo(name))
+    }
+
+    pub(crate) fn facts(&self, tools: Tools, tuned_for_cpu: bool) -> Facts {
+        let surveys = self.surveys(tools);
+        let mut facts: Facts = surveys.flat_map(|survey| survey.facts.clone()).collect();
+        if tuned_for_cpu {
+            facts.insert("the processor".into(), Digest::of(tools::processor()));
+        }
+        facts
+    }
+
+    pub(crate) fn tools_changed(&self, tools: Tools) -> Option<SystemTime> {
+        self.surveys(tools).filter_map(|it| it.changed).max()
+    }
+
+    pub(crate) fn tunes_native_code(&self) -> bool {
+        tools::tunes_native_code(&self.variables)
+    }
+
+    fn surveys(&self, tools: Tools) -> impl Iterator<Item = &Surveyed> {
+        let linker = || self.linker.get_or_init(|| self.survey_linker().into());
+        let native = || self.native.get_or_init(|| self.survey_native().into());
+        std::iter::once(&self.compiler)
+            .chain((tools >= Tools::Linker).then(linker))
+            .chain((tools >= Tools::Native).then(native))
+    }
+
+    fn survey_linker(&self) -> Survey {
+        let linkers = self.config.linkers();
+        let linkers: Vec<_> = linkers.iter().map(|it| it.as_str()).collect();
+        Survey::of_linking(&self.variables, &linkers)
+    }
+
+    fn survey_native(&self) -> Survey {
+        let mut survey = Survey::of_native_tools(&self.variables);
+        for (name, value) in self.config.variables().in_effect() {
+            let value = self.workspace.roots.mark(value.as_bytes());
+            survey.add(&format!("`env.{name}` in Cargo's settings"), value);
+        }
+        survey
+    }
+}
+
+fn survey_compiler(workspace: &BuildSite, config: &Config) -> Result<Survey> {
+    let invocation = &workspace.invocation;
+    let rustc = config.build_tool("rustc").unwrap_or_else(|| "rustc".into());
+    let (cargo, rustc) = rayon::join(
+        || process::output(invocation.cargo().arg("-V")),
+        || process::output(invocation.tool(&rustc).arg("-vV")),
+    );
+    let mut survey = Survey::default();
+    survey.add("Cargo's version", cargo?);
+    survey.add("rustc's version", rustc?);
+    survey.add("`CARGO_HOME`", workspace.cargo_home.as_str());
+    if let Ok(value) = std::env::var("RUSTC_BOOTSTRAP") {
+        survey.add("the variable `RUSTC_BOOTSTRAP`", value);
+    }
+    for key in ["rustc", "rustc-wrapper", "rustc-workspace-wrapper"] {
+        // sccache gives what rustc gives. Any other wrapper may add flags.
+        let changes_output = |tool: &&Utf8Path| tool.file_stem() != Some("sccache");
+        if let Some(tool) = config.build_tool(key).as_deref().filter(changes_output) {
+            let content = survey.read_program(tool.as_str()).unwrap_or_default();
+            survey.add(&format!("`build.{key}`"), content);
+        }
+    }
+    Ok(survey)
+}
+
+impl From<Survey> for Surveyed {
+    fn from(Survey { facts, changed }: Survey) -> Surveyed {
+        let facts = facts.into_iter().map(|(what, it)| (what, Digest::of(it)));
+        let facts = facts.collect();
+        Surveyed { facts, changed }
+    }
+}
