@@ -14,7 +14,6 @@ pub use buckal_workspace::roots::cache_root as project_root;
 pub use buckal_workspace::settings::{Artifact, CacheSettings, WorktreeSettings};
 use buckal_workspace::{files as platform, git};
 pub use cargo::CargoCommand;
-use portable::{item as files, roots};
 pub use report::Reporter;
 pub use store::location::cache_folder;
 pub use worktree::{Project, add_worktree};

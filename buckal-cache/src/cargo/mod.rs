@@ -85,6 +85,7 @@ impl CargoCommand {
             };
             let session = Session {
                 store: &store,
+                mirror: self.mirror.as_deref(),
                 workspace: &workspace,
                 reporter,
             };
@@ -97,10 +98,16 @@ impl CargoCommand {
     }
 
     /// Restores what the command needs, without running it.
-    pub(crate) fn restore(&self, store: &Store, reporter: &dyn Reporter) -> Result<()> {
+    pub(crate) fn restore(
+        &self,
+        store: &Store,
+        mirror: Option<&dyn Mirror>,
+        reporter: &dyn Reporter,
+    ) -> Result<()> {
         let workspace = &BuildSite::locate(&self.invocation)?;
         let session = Session {
             store,
+            mirror,
             workspace,
             reporter,
         };
@@ -122,9 +129,10 @@ impl CargoCommand {
         let Ok(workspace) = BuildSite::locate(&self.invocation) else {
             return Ok(None);
         };
-        let store = Store::open()?.with_mirror(self.mirror.clone());
+        let store = Store::open()?;
         let session = Session {
             store: &store,
+            mirror: self.mirror.as_deref(),
             workspace: &workspace,
             reporter,
         };
@@ -141,6 +149,7 @@ fn save_after_run(session: &Session, units: Vec<UnitName>, witness: Witness) -> 
         store,
         workspace,
         reporter,
+        ..
     } = *session;
     if units.is_empty() || !workspace.build.exists() {
         return Ok(());
@@ -157,12 +166,20 @@ fn save_after_run(session: &Session, units: Vec<UnitName>, witness: Witness) -> 
 /// A workspace, for restoring and saving with no particular command in mind.
 pub(crate) struct CargoProject {
     workspace: BuildSite,
+    mirror: Option<Arc<dyn Mirror>>,
 }
 
 impl CargoProject {
     pub(crate) fn locate(folder: &Utf8Path) -> Result<CargoProject> {
         let workspace = BuildSite::locate(&Invocation::parse(folder, &[]))?;
-        Ok(CargoProject { workspace })
+        Ok(CargoProject {
+            workspace,
+            mirror: None,
+        })
+    }
+
+    pub(crate) fn with_mirror(self, mirror: Option<Arc<dyn Mirror>>) -> CargoProject {
+        CargoProject { mirror, ..self }
     }
 
     pub(crate) fn root(&self) -> &Utf8Path {
@@ -253,6 +270,7 @@ impl CargoProject {
     fn session<'a>(&'a self, store: &'a Store, reporter: &'a dyn Reporter) -> Session<'a> {
         Session {
             store,
+            mirror: self.mirror.as_deref(),
             workspace: &self.workspace,
             reporter,
         }

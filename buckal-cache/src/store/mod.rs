@@ -14,7 +14,6 @@ mod mirror;
 mod survey;
 
 use std::fs::TryLockError;
-use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use camino::{Utf8Path, Utf8PathBuf};
@@ -35,7 +34,6 @@ const FOLDER_NAME: &str = "store-v1";
 #[derive(Clone, Debug)]
 pub struct Store {
     root: Utf8PathBuf,
-    mirror: Option<Arc<dyn Mirror>>,
 }
 
 /// While this lives, gc removes nothing. Hold one from writing blobs until their entry is
@@ -59,15 +57,7 @@ impl Store {
             .and_then(|()| platform::make_private(&root))
             .and_then(|()| fs_err::create_dir_all(root.join("tmp")))
             .with_context(|| format!("cannot open the cache at `{root}`"))?;
-        Ok(Store { root, mirror: None })
-    }
-
-    pub(crate) fn with_mirror(self, mirror: Option<Arc<dyn Mirror>>) -> Store {
-        Store { mirror, ..self }
-    }
-
-    pub(crate) fn mirror(&self) -> Option<&dyn Mirror> {
-        self.mirror.as_deref()
+        Ok(Store { root })
     }
 
     pub fn root(&self) -> &Utf8Path {

@@ -22,6 +22,7 @@ pub struct Project<'a> {
     folder: &'a Utf8Path,
     settings: &'a CacheSettings,
     store: Option<Store>,
+    mirror: Option<Arc<dyn Mirror>>,
     pub(super) reporter: &'a dyn Reporter,
 }
 
@@ -47,13 +48,14 @@ impl<'a> Project<'a> {
             folder,
             settings,
             store: Store::open().inspect_err(warn).ok(),
+            mirror: None,
             reporter,
         }
     }
 
     /// Exchanges dependencies' units with other machines.
     pub fn with_mirror(mut self, mirror: Option<Arc<dyn Mirror>>) -> Project<'a> {
-        self.store = self.store.map(|store| store.with_mirror(mirror));
+        self.mirror = mirror;
         self
     }
 
@@ -105,7 +107,7 @@ impl<'a> Project<'a> {
         if let Some(command) = command {
             self.warn(
                 "restore Cargo's units",
-                command.restore(store, self.reporter),
+                command.restore(store, self.mirror.as_deref(), self.reporter),
             );
         } else {
             for workspace in self.workspaces(&folders) {
@@ -200,7 +202,7 @@ impl<'a> Project<'a> {
             }
             match CargoProject::locate(folder) {
                 Ok(found) if workspaces.iter().any(|known| known.root() == found.root()) => {}
-                Ok(found) => workspaces.push(found),
+                Ok(found) => workspaces.push(found.with_mirror(self.mirror.clone())),
                 Err(error) => self
                     .reporter
                     .warning(&format!("passing over `{folder}`: {error:#}")),

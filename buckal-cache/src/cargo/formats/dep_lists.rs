@@ -2,8 +2,8 @@
 
 use camino::Utf8Path;
 
-use crate::files::Relocate;
-use crate::roots::Roots;
+use crate::portable::item::Relocate;
+use crate::portable::roots::Roots;
 
 /// One file with an impossible kind, which older Cargos reject, and then the format's version.
 const HEADER: [u8; 6] = [1, 0, 0, 0, 0xff, 1];
@@ -85,7 +85,7 @@ impl Relocate for UnitPaths<'_> {
     }
 
     fn mark(&self, path: &Utf8Path, bytes: &[u8]) -> Option<Vec<u8>> {
-        let is_makefile = path.extension() == Some("d") && crate::roots::is_text(bytes);
+        let is_makefile = path.extension() == Some("d") && crate::portable::roots::is_text(bytes);
         match is_makefile || is_cargo_list(path, bytes) {
             true => self.swap(path, bytes, Roots::mark),
             false => Relocate::mark(self.0, path, bytes),

@@ -14,7 +14,7 @@ use anyhow::Result;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
-use crate::files::{is_plain, names_in};
+use crate::portable::item::{is_plain, names_in};
 use crate::store::Digest;
 use crate::{Reporter, platform};
 

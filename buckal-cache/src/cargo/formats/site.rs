@@ -8,7 +8,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 use serde::Deserialize;
 
 use super::invocation::Invocation;
-use crate::roots::Roots;
+use crate::portable::roots::Roots;
 use crate::store::Digest;
 use crate::{git, process};
 

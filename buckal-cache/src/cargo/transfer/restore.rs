@@ -14,7 +14,7 @@ use crate::cargo::formats::fingerprint::Fingerprint;
 use crate::cargo::formats::layout::{self, Built, UnitName};
 use crate::cargo::formats::site::BuildSite;
 use crate::cargo::validity::record::Record;
-use crate::files::{Content, Item, make_room};
+use crate::portable::item::{Content, Item, make_room};
 use crate::store::{Digest, Kind, LONG_AGO, Store};
 use crate::{Reporter, platform};
 

@@ -19,8 +19,8 @@ use crate::cargo::formats::layout::{Built, UnitName};
 use crate::cargo::validity::describe::{Description, Subject};
 use crate::cargo::validity::provenance::{Provenance, Witness};
 use crate::cargo::validity::record::{Conditions, Pin, Present, Record};
-use crate::files::{Item, names_in};
-use crate::roots::is_text;
+use crate::portable::item::{Item, names_in};
+use crate::portable::roots::is_text;
 use crate::store::{Digest, Store};
 
 pub(crate) struct Saver<'a> {

@@ -15,11 +15,12 @@ use crate::cargo::formats::layout::{self, Built, Locks, Profiles, UnitName};
 use crate::cargo::formats::site::BuildSite;
 use crate::cargo::validity::provenance::Witness;
 use crate::cargo::validity::record::Present;
-use crate::store::{Kind, Store};
+use crate::store::{Kind, Mirror, Store};
 use crate::{Reporter, platform};
 
 pub(crate) struct Session<'a> {
     pub(crate) store: &'a Store,
+    pub(crate) mirror: Option<&'a dyn Mirror>,
     pub(crate) workspace: &'a BuildSite,
     pub(crate) reporter: &'a dyn Reporter,
 }
@@ -35,6 +36,7 @@ impl Session<'_> {
     pub(crate) fn exchange(&self) -> Exchange<'_> {
         Exchange {
             store: self.store,
+            mirror: self.mirror,
             workspace: self.workspace,
             reporter: self.reporter,
         }
@@ -70,10 +72,11 @@ impl Session<'_> {
             store,
             workspace,
             reporter,
+            ..
         } = *self;
         let build = &workspace.build;
         let is_stored = |unit: &UnitName| !store.variants(Kind::Unit, unit.key()).is_empty();
-        if !build.exists() && store.mirror().is_none() && !wanted.iter().any(is_stored) {
+        if !build.exists() && self.mirror.is_none() && !wanted.iter().any(is_stored) {
             for unit in wanted {
                 reporter.detail("Missing", &format!("{unit}: it is not in the cache"));
             }

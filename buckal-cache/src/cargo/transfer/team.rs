@@ -19,6 +19,7 @@ const REMEMBERED: Duration = Duration::from_secs(24 * 60 * 60);
 
 pub(crate) struct Exchange<'a> {
     pub(crate) store: &'a Store,
+    pub(crate) mirror: Option<&'a dyn Mirror>,
     pub(crate) workspace: &'a BuildSite,
     pub(crate) reporter: &'a dyn Reporter,
 }
@@ -126,7 +127,7 @@ impl Exchange<'_> {
     }
 
     fn mirror(&self) -> Option<&dyn Mirror> {
-        self.store.mirror().filter(|mirror| mirror.is_usable())
+        self.mirror.filter(|mirror| mirror.is_usable())
     }
 
     fn is_dependency(&self, unit: &UnitName) -> bool {

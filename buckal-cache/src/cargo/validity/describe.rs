@@ -14,8 +14,8 @@ use super::sources::{Input, package_name};
 use crate::cargo::formats::dep_lists;
 use crate::cargo::formats::fingerprint::{Fingerprint, Local};
 use crate::cargo::formats::layout::{Built, UnitName};
-use crate::files::{self, names_in};
 use crate::git;
+use crate::portable::item::{self, names_in};
 
 const FOREIGN: &str = "it was built in another folder";
 /// An optimizer may cut a shorter string into operands, where no search would find it.
@@ -84,7 +84,7 @@ impl Subject<'_> {
 
         let package = workspace.roots.resolve(&script.package);
         let mut description = self.start(&package, Tools::Native);
-        description.outputs = files::list(&workspace.build, &self.unit.own_folder())?;
+        description.outputs = item::list(&workspace.build, &self.unit.own_folder())?;
         description.undeclared = script.reads.clone();
         description.tuned_for_cpu = script.probes_cpu || self.present.host.tunes_native_code();
         if !workspace.is_downloaded(&package) {
@@ -247,7 +247,7 @@ impl Subject<'_> {
         let build = &self.present.workspace.build;
         let mut outputs = Vec::new();
         if build.join(self.unit.own_folder()).is_dir() {
-            outputs = files::list(build, &self.unit.own_folder())?;
+            outputs = item::list(build, &self.unit.own_folder())?;
             // A second name for the script, which Cargo makes again.
             outputs
                 .retain(|path| path.file_stem() != self.built.file.strip_prefix("build-script-"));
@@ -255,7 +255,7 @@ impl Subject<'_> {
         for folder in self.unit.shared_folders() {
             for name in names_in(&build.join(&folder)) {
                 if name.contains(self.unit.hash()) {
-                    outputs.extend(files::list(build, &folder.join(name))?);
+                    outputs.extend(item::list(build, &folder.join(name))?);
                 }
             }
         }

@@ -10,7 +10,7 @@ use super::host::{Facts, Host, Tools};
 use super::sources::{Input, Sources};
 use crate::cargo::formats::layout::UnitName;
 use crate::cargo::formats::site::{BuildSite, Locked};
-use crate::files::{self, Item};
+use crate::portable::item::{self, Item};
 use crate::store::{Digest, Entry, Kind, Store};
 
 #[derive(Debug, Deserialize, Serialize)]
@@ -101,8 +101,8 @@ impl Record {
     pub(crate) fn parse(entry: &Entry, unit: &UnitName) -> Option<Record> {
         let record: Record = serde_json::from_slice(&entry.body).ok()?;
         let is_sound = record.unit == *unit
-            && files::is_plain(record.hash_file.as_str().into())
-            && files::check_contained(&record.files).is_ok();
+            && item::is_plain(record.hash_file.as_str().into())
+            && item::check_contained(&record.files).is_ok();
         is_sound.then_some(record)
     }
 

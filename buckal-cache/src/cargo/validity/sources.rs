@@ -19,7 +19,7 @@ use crate::{git, platform};
 const MOST_FILES: usize = 200_000;
 const MOST_BYTES: u64 = 2 << 30;
 
-/// Something that a unit was made from. Paths are portable: see [`crate::roots::Roots`].
+/// Something that a unit was made from. Paths are portable: see [`crate::portable::roots::Roots`].
 #[derive(Clone, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Input {
