@@ -1,5 +1,6 @@
 //! Reads and edits a `.buckconfig`, leaving every other byte of it alone.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use camino::Utf8Path;
@@ -40,6 +41,21 @@ impl Buckconfig {
         items.filter_map(|item| item.entry).collect()
     }
 
+    /// The entries of a list with commas.
+    pub fn list(&self, section: &str, key: &str) -> Vec<String> {
+        let value = self.get(section, key).unwrap_or_default();
+        let entries = value.split(',').map(str::trim).filter(|it| !it.is_empty());
+        entries.map(str::to_owned).collect()
+    }
+
+    /// Each key with its section. A header has an empty key.
+    pub fn keys(&self) -> BTreeSet<(String, String)> {
+        let items = self.items().into_iter();
+        items
+            .map(|item| (item.section, item.entry.unwrap_or_default().0))
+            .collect()
+    }
+
     /// Buck2 still reads `[cells]` under its old name.
     pub fn cells_section(&self) -> &'static str {
         match self.section("cells").is_empty() && !self.section("repositories").is_empty() {
@@ -64,7 +80,9 @@ impl Buckconfig {
             .into_iter()
             .rfind(|item| item.section == section)
         {
-            self.text.insert_str(last.span.end, &format!("{end}{line}"));
+            let blanks = self.text[last.span.end..].find(['\r', '\n']);
+            let offset = blanks.map_or(self.text.len(), |length| last.span.end + length);
+            self.text.insert_str(offset, &format!("{end}{line}"));
         } else {
             while !self.text.is_empty() && !self.text.ends_with(&end.repeat(2)) {
                 self.text += end;
@@ -79,29 +97,60 @@ impl Buckconfig {
         }
     }
 
-    /// Appends to a list, unless the value is in it. `separator` is `,` or a space.
-    pub fn add_to_list(&mut self, section: &str, key: &str, separator: char, value: &str) {
-        let Some(Item {
-            entry: Some((_, old)),
-            span,
-            ..
-        }) = self.find(section, key)
-        else {
-            return self.set(section, key, value);
+    pub fn set_json(&mut self, section: &str, key: &str, value: &serde_json::Value) {
+        // Buck2 would expand `$(`.
+        self.set(section, key, &value.to_string().replace('$', "\\u0024"));
+    }
+
+    /// Appends to a list with commas, unless the entry is in it.
+    pub fn add_to_list(&mut self, section: &str, key: &str, entry: &str) {
+        let Some(item) = self.find(section, key) else {
+            return self.set(section, key, entry);
         };
-        if old.split(separator).all(|present| present.trim() != value) {
-            let needs_comma = separator == ',' && !old.is_empty() && !old.ends_with(',');
-            let comma = if needs_comma { "," } else { "" };
-            self.text.insert_str(span.end, &format!("{comma} {value}"));
+        if self
+            .list(section, key)
+            .iter()
+            .all(|present| present != entry)
+        {
+            let added = match self.text[..item.span.end].chars().last() {
+                Some('=') => format!(" {entry}"),
+                Some(',') => format!(" {entry},"),
+                _ => format!(", {entry}"),
+            };
+            self.text.insert_str(item.span.end, &added);
         }
+    }
+
+    /// Undoes [`Buckconfig::add_to_list`]. The key goes with its last entry.
+    pub fn remove_from_list(&mut self, section: &str, key: &str, entry: &str) {
+        let Some(item) = self.find(section, key) else {
+            return;
+        };
+        if self.list(section, key) == [entry] {
+            return self.remove(section, key);
+        }
+        let Some((name, list)) = self.text[item.span.clone()].split_once('=') else {
+            return;
+        };
+        let kept: Vec<&str> = list.split(',').filter(|it| it.trim() != entry).collect();
+        self.text
+            .replace_range(item.span, &format!("{name}={}", kept.join(",")));
     }
 
     /// Removes a key, and its section's header if nothing else stands below that.
     pub fn remove(&mut self, section: &str, key: &str) {
-        let Some(item) = self.find(section, key) else {
-            return;
-        };
-        self.remove_lines(item.span);
+        if self.remove_key(section, key) {
+            self.remove_empty_section(section);
+        }
+    }
+
+    /// Says whether it was there.
+    pub fn remove_key(&mut self, section: &str, key: &str) -> bool {
+        let found = self.find(section, key);
+        found.map(|item| self.remove_lines(item.span)).is_some()
+    }
+
+    pub fn remove_empty_section(&mut self, section: &str) {
         let header = self
             .items()
             .into_iter()
@@ -210,8 +259,8 @@ mod tests {
     fn edits_keep_comments_and_line_ends() {
         let before = "# mine\r\n[a]\r\n  list = x, \\\r\n    y\r\n; note\r\n[b]\r\nk=v";
         let mut config = Buckconfig::new(before.to_owned());
-        config.add_to_list("a", "list", ',', "y");
-        config.add_to_list("a", "list", ',', "z");
+        config.add_to_list("a", "list", "y");
+        config.add_to_list("a", "list", "z");
         config.set_default("b", "k", "other");
         config.set_default("a", "new", "1");
         config.set_default("c", "new", "2");

@@ -56,6 +56,16 @@ pub fn is_below(path: &str, folder: &str) -> bool {
     folder.is_empty() || rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
+/// Whether a name is the pattern itself, or matches it as a glob whose `*` stops at a `/`.
+pub fn matches(pattern: &str, name: &str) -> bool {
+    let options = glob::MatchOptions {
+        require_literal_separator: true,
+        ..Default::default()
+    };
+    let parsed = glob::Pattern::new(pattern);
+    pattern == name || parsed.is_ok_and(|pattern| pattern.matches_with(name, options))
+}
+
 /// The absolute path without links.
 pub fn real(path: &Utf8Path) -> Result<Utf8PathBuf> {
     let real = dunce::canonicalize(path).with_context(|| format!("cannot find `{path}`"));

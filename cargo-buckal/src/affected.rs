@@ -69,8 +69,7 @@ fn owners(pending: &Pending, files: &[Utf8PathBuf]) -> BTreeSet<String> {
         .collect();
     let mut readers: HashMap<&Utf8Path, Vec<&String>> = HashMap::new();
     for (id, Local { reads, .. }) in locals.values() {
-        let inputs = reads.by_target.iter().flatten();
-        for input in inputs.chain(&reads.by_any).chain(&reads.by_script) {
+        for input in reads.all() {
             readers.entry(&input.path).or_default().push(id);
         }
     }

@@ -23,8 +23,10 @@ mod snapshot;
 mod spare;
 mod stamp;
 mod sync;
+mod syntax;
 mod toolchain;
 mod verify;
+mod version;
 
 use buckal_workspace::{git, paths, settings, text};
 pub use cli::main;

@@ -73,9 +73,10 @@ impl Snapshot {
             "{HEADER}\n# Not intended for manual editing.\nversion = {VERSION}\n\n[fingerprints]\n"
         );
         for (id, fingerprint) in &self.fingerprints {
+            // Git merges changes to two lines only if another lies between them.
             // A JSON string is a TOML string too.
             text += &format!(
-                "{} = \"{fingerprint}\"\n",
+                "\n{} = \"{fingerprint}\"\n",
                 serde_json::Value::from(id.as_str())
             );
         }

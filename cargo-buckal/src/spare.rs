@@ -10,6 +10,13 @@ use crate::{paths, shell, text};
 pub(crate) const LOCKFILE: &str = ".buckal-spare-lockfile";
 pub(crate) const ROOT: &str = ".buckal-spare-root";
 pub(crate) const MEMBER: &str = ".buckal-spare-member";
+/// An empty file, which says that there was no lockfile to copy.
+pub(crate) const NO_LOCKFILE: &str = ".buckal-no-lockfile";
+
+/// Whether the lockfile is missing, or was until a run that has not ended.
+pub(crate) fn lacked_lockfile(workspace: &Utf8Path) -> bool {
+    !workspace.join("Cargo.lock").exists() || workspace.join(NO_LOCKFILE).exists()
+}
 
 /// Make one only while the session lives. Applying a plan removes the copies.
 pub(crate) struct Spare {
@@ -31,7 +38,10 @@ impl Spare {
             shell::status("Restoring", "Cargo.lock, which a run left unfinished");
             fs_err::rename(&copy, &path).hint("check that you may write there")?;
         }
-        forget(workspace);
+        remove(workspace, &[LOCKFILE, ROOT, MEMBER]);
+        if !path.exists() {
+            let _ = fs_err::File::create_new(workspace.join(NO_LOCKFILE));
+        }
         Spare::of(&path, copy)
     }
 
@@ -56,15 +66,22 @@ impl Spare {
             (_, None) => fs_err::remove_file(&self.path),
         };
         match outcome {
-            Ok(()) => drop(fs_err::remove_file(&self.copy)),
+            Ok(()) => {
+                let _ = fs_err::remove_file(&self.copy);
+                let _ = fs_err::remove_file(self.copy.with_file_name(NO_LOCKFILE));
+            }
             Err(failure) => shell::warning(format!("{failure}; `{}` has its text", self.copy)),
         }
     }
 }
 
 pub(crate) fn forget(workspace: &Utf8Path) {
-    let copies = [LOCKFILE, ROOT, MEMBER].map(|name| workspace.join(name));
-    for copy in copies.iter().filter(|copy| copy.symlink_metadata().is_ok()) {
+    remove(workspace, &[LOCKFILE, ROOT, MEMBER, NO_LOCKFILE]);
+}
+
+fn remove(workspace: &Utf8Path, names: &[&str]) {
+    let copies = names.iter().map(|name| workspace.join(name));
+    for copy in copies.filter(|copy| copy.symlink_metadata().is_ok()) {
         let _ = fs_err::remove_file(copy);
     }
 }

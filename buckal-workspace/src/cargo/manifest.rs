@@ -32,6 +32,8 @@ pub struct Manifest {
 #[serde(default)]
 pub struct Package {
     pub workspace: Option<String>,
+    pub include: Option<Value>,
+    pub exclude: Option<Value>,
     resolver: Option<String>,
 }
 

@@ -8,6 +8,7 @@ use crate::catalog::{Member, Target};
 use crate::error::refusal;
 use crate::load::manifest::Manifest;
 use crate::load::metadata::TargetKind;
+use crate::paths::matches;
 use crate::settings::names_package;
 use crate::stamp::Observer;
 use crate::{paths, shell, text};
@@ -108,15 +109,6 @@ fn default_members(synced: &Synced) -> Result<Vec<&Member>> {
         Some(member) => vec![member],
         None => all.collect(),
     })
-}
-
-fn matches(pattern: &str, name: &str) -> bool {
-    let options = glob::MatchOptions {
-        require_literal_separator: true,
-        ..Default::default()
-    };
-    let parsed = glob::Pattern::new(pattern);
-    pattern == name || parsed.is_ok_and(|pattern| pattern.matches_with(name, options))
 }
 
 /// Why a target is among those chosen.

@@ -14,6 +14,7 @@ mod remove;
 mod retired;
 mod run;
 mod test;
+mod uninit;
 mod update;
 mod verify;
 mod worktree;
@@ -33,6 +34,8 @@ use crate::sync::Request;
 pub(crate) enum Command {
     /// Write the BUCK files, or bring them up to date
     Migrate(migrate::Args),
+    /// Remove all that `cargo buckal` has written, and keep your own text
+    Uninit(uninit::Args),
     /// Compare the generated graph with what Cargo itself resolves
     Verify(verify::Args),
     /// Add dependencies, and sync
@@ -89,6 +92,7 @@ impl Command {
     pub(crate) fn run(self) -> Result<ExitCode> {
         match self {
             Command::Migrate(args) => migrate::run(args),
+            Command::Uninit(args) => uninit::run(args),
             Command::Verify(args) => verify::run(args),
             Command::Add(args) => add::run(*args),
             Command::Remove(args) => remove::run(args),

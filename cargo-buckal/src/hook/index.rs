@@ -28,9 +28,9 @@ pub(super) struct Index {
 
 impl Index {
     /// This starts one process.
-    pub(super) fn read() -> Result<Index> {
+    pub(super) fn of(top: Utf8PathBuf) -> Result<Index> {
         let mut index = Index {
-            top: top()?,
+            top,
             ..Index::default()
         };
         let everything = ["--cached", "--modified", "--deleted", "--others"];
@@ -103,7 +103,7 @@ pub(super) fn top() -> Result<Utf8PathBuf> {
     if std::env::var_os("GIT_INDEX_FILE").is_some() {
         return Ok(start);
     }
-    let found = start.ancestors().find(|it| it.join(".git").exists());
+    let found = git::checkout_of(&start);
     found.map(Utf8Path::to_owned).ok_or_else(|| {
         refusal(
             format!("`{start}` is not in a Git repository"),

@@ -1,7 +1,7 @@
-//! The pre-commit hook: its script, and the check that it runs.
+//! Git's hooks: their scripts, and the check that they run.
 
 mod index;
-pub(crate) mod script;
+mod script;
 
 use anyhow::Result;
 use camino::Utf8Path;
@@ -15,9 +15,34 @@ use crate::stamp::{Dependence, Stamp};
 use crate::sync::{self, Request, Session};
 use crate::{git, paths, shell, text};
 use index::Index;
+pub(crate) use script::Hooks;
+
+/// When the check runs, which decides whether it can still refuse.
+#[derive(Clone, Copy)]
+pub(crate) enum Moment {
+    BeforeCommit,
+    AfterRebase,
+}
+
+/// The hooks of the repository that holds the current folder.
+pub(crate) fn here() -> Result<Hooks> {
+    Hooks::of(&index::top()?)
+}
+
+/// The hooks of a workspace's repository, if they are installed and no other workspace needs them.
+pub(crate) fn installed_only_for(workspace: &Utf8Path) -> Option<Hooks> {
+    let top = git::checkout_of(workspace)?;
+    let hooks = Hooks::of(top).ok().filter(Hooks::are_installed)?;
+    let others = Index::of(top.to_owned()).ok()?.workspaces;
+    let is_migrated = |other: &Utf8Path| other.join(crate::snapshot::FILE_NAME).exists();
+    others
+        .iter()
+        .all(|other| other == workspace || !is_migrated(other))
+        .then_some(hooks)
+}
 
 /// Whether every migrated workspace of the repository is in sync as it is staged.
-pub(crate) fn is_staged_in_sync(cargo: CargoFlags) -> Result<bool> {
+pub(crate) fn is_staged_in_sync(cargo: CargoFlags, moment: Moment) -> Result<bool> {
     let request = |folder: &Utf8Path| Request {
         manifest_path: Some(folder.join("Cargo.toml")),
         cargo,
@@ -26,7 +51,10 @@ pub(crate) fn is_staged_in_sync(cargo: CargoFlags) -> Result<bool> {
     // Most repositories are one workspace, whose stamp can be checked while Git reads its index.
     let (index, mut top_stamp) = std::thread::scope(|scope| {
         let stamp = scope.spawn(|| sync::fresh_stamp(&request(&index::top().ok()?)).ok()?);
-        (Index::read(), stamp.join().ok().flatten())
+        (
+            index::top().and_then(Index::of),
+            stamp.join().ok().flatten(),
+        )
     });
     let index = index?;
     let mut checkout: Option<Mirror> = None;
@@ -57,7 +85,11 @@ pub(crate) fn is_staged_in_sync(cargo: CargoFlags) -> Result<bool> {
             }
         };
         is_in_sync = false;
-        shell::error(format!("as staged, {}", mirror.root.translate(&fault)));
+        let fault = mirror.root.translate(&fault);
+        match moment {
+            Moment::BeforeCommit => shell::error(format!("as staged, {fault}")),
+            Moment::AfterRebase => shell::warning(format!("after the rebase, {fault}")),
+        }
         shell::help(advice(&index, workspace, unstaged));
     }
     Ok(is_in_sync)
@@ -112,25 +144,17 @@ fn advice(index: &Index, workspace: &Utf8Path, unstaged: Option<Vec<&str>>) -> S
         let manifest = paths::relative(&index.top, &workspace.join("Cargo.toml"));
         let flag = match manifest.as_str() {
             "Cargo.toml" => String::new(),
-            _ => format!(" --manifest-path {}", quoted(&manifest)),
+            _ => format!(" --manifest-path {}", text::shell_word(&manifest)),
         };
         return format!(
             "run `cargo buckal migrate{flag}`, and stage what it writes with `git add`"
         );
     };
     let force = git::ignores(&index.top, &unstaged).then_some(" --force");
-    let words: Vec<String> = unstaged.into_iter().map(quoted).collect();
+    let words: Vec<String> = unstaged.into_iter().map(text::shell_word).collect();
     format!(
         "the working tree is in sync; to commit it, run `git add{} -- {}`",
         force.unwrap_or_default(),
         words.join(" ")
     )
-}
-
-fn quoted(word: &str) -> String {
-    let is_plain = |it: char| it.is_ascii_alphanumeric() || "/._-+".contains(it);
-    match word.chars().all(is_plain) {
-        true => word.to_owned(),
-        false => format!("'{}'", word.replace('\'', "'\\''")),
-    }
 }

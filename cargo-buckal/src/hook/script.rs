@@ -1,8 +1,7 @@
-//! The `pre-commit` file. A shell script gains a marked block; any other hook is moved and called.
+//! The hooks' files. A shell script gains a marked block; any other hook is moved and called.
 
-use std::io::Write;
-
-use anyhow::{Context, Result};
+use anyhow::Result;
+use buckal_workspace::files;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::error::{Hint, refusal};
@@ -11,20 +10,81 @@ use crate::{git, paths, shell, text};
 const BEGIN: &str = "# BEGIN cargo-buckal\n";
 const END: &str = "# END cargo-buckal\n";
 
+const ADVICE: &str =
+    "# Written by `cargo buckal hook install`. `cargo buckal hook uninstall` removes it.\n";
+
 /// A graphical Git client often lacks Cargo's folder in its PATH.
-const CHECK: &str = "\
-# Written by `cargo buckal hook install`. `cargo buckal hook uninstall` removes it.
-PATH=\"$PATH:${CARGO_HOME:-$HOME/.cargo}/bin\" cargo-buckal hook run || exit
-";
+const RUN: &str = "PATH=\"$PATH:${CARGO_HOME:-$HOME/.cargo}/bin\" cargo-buckal hook run";
+
+/// Each hook, with what stands before and after the check. A merge or a rebase skips `pre-commit`.
+const HOOKS: [(&str, &str, &str); 3] = [
+    ("pre-commit", "", " || exit"),
+    ("pre-merge-commit", "", " || exit"),
+    (
+        "post-rewrite",
+        "[ \"$1\" != rebase ] || ",
+        " --after-rebase </dev/null || true",
+    ),
+];
 
 const SHEBANG: &str = "#!/bin/sh\n";
-const MOVED: &str = "pre-commit.before-buckal";
+const MOVED: &str = "before-buckal";
 const CALL_MOVED: &str = "\
 if [ -x \"$0.before-buckal\" ]; then exec \"$0.before-buckal\" \"$@\"; fi
 ";
 
-pub(crate) fn install() -> Result<()> {
-    let (path, block) = (location()?, format!("{BEGIN}{CHECK}{END}"));
+pub(crate) struct Hooks {
+    folder: Utf8PathBuf,
+}
+
+impl Hooks {
+    /// Git knows of `core.hooksPath`, and that worktrees share their hooks.
+    pub(super) fn of(top: &Utf8Path) -> Result<Hooks> {
+        let folder = git::text(git::at(top).args(["rev-parse", "--git-path", "hooks"]))?;
+        let folder = paths::normalize(&top.join(folder));
+        if folder.exists() && !folder.is_dir() {
+            return Err(refusal(
+                format!("Git looks for hooks in `{folder}`, which is no folder"),
+                "change or unset `core.hooksPath`",
+            ));
+        }
+        Ok(Hooks { folder })
+    }
+
+    pub(crate) fn install(&self) -> Result<()> {
+        for (name, before, after) in HOOKS {
+            install(
+                self.folder.join(name),
+                &format!("{BEGIN}{ADVICE}{before}{RUN}{after}\n{END}"),
+            )?;
+        }
+        shell::status("Installed", format!("the hooks in `{}`", self.folder));
+        Ok(())
+    }
+
+    pub(crate) fn uninstall(&self) -> Result<()> {
+        if !self.are_installed() {
+            shell::note(format!("`{}` does not have the hooks", self.folder));
+            return Ok(());
+        }
+        self.installed()
+            .try_for_each(|(path, script)| uninstall(&path, &script))?;
+        shell::status("Removed", format!("the hooks from `{}`", self.folder));
+        Ok(())
+    }
+
+    pub(super) fn are_installed(&self) -> bool {
+        self.installed().next().is_some()
+    }
+
+    fn installed(&self) -> impl Iterator<Item = (Utf8PathBuf, String)> {
+        let paths = HOOKS.iter().map(|(name, ..)| self.folder.join(name));
+        let scripts = paths.filter_map(|path| Some((path.clone(), text::read(&path).ok()??)));
+        scripts.filter(|(_, script)| script.contains(BEGIN))
+    }
+}
+
+fn install(path: Utf8PathBuf, block: &str) -> Result<()> {
     let old = text::read_bytes(&path)?.map(String::from_utf8);
     let script = old.and_then(Result::ok).filter(|_| !path.is_symlink());
     let script = script.filter(|script| script.contains(BEGIN) || is_live_shell(&path, script));
@@ -33,7 +93,7 @@ pub(crate) fn install() -> Result<()> {
         let (first, rest) = rest.split_once('\n').unwrap_or((&rest, ""));
         write(&path, &format!("{first}\n{block}{rest}"))?;
     } else {
-        let moved = path.with_file_name(MOVED);
+        let moved = path.with_extension(MOVED);
         let exists = |path: &Utf8Path| path.symlink_metadata().is_ok();
         if exists(&path) && exists(&moved) {
             return Err(refusal(
@@ -48,42 +108,19 @@ pub(crate) fn install() -> Result<()> {
         write(&path, &format!("{SHEBANG}{block}{call}"))
             .inspect_err(|_| drop(fs_err::rename(&moved, &path)))?;
     }
-    shell::status("Installed", format!("the hook in `{path}`"));
     Ok(())
 }
 
-pub(crate) fn uninstall() -> Result<()> {
-    let path = location()?;
-    let old = text::read_bytes(&path)?.and_then(|bytes| String::from_utf8(bytes).ok());
-    let Some(script) = old.filter(|script| script.contains(BEGIN)) else {
-        shell::note(format!("`{path}` does not have the hook"));
-        return Ok(());
-    };
-    let (rest, moved) = (without_block(&path, &script)?, path.with_file_name(MOVED));
+fn uninstall(path: &Utf8Path, script: &str) -> Result<()> {
+    let (rest, moved) = (without_block(path, script)?, path.with_extension(MOVED));
     let unwritable = "check that you may write there";
     match rest.strip_prefix(SHEBANG) {
         Some(CALL_MOVED) if moved.symlink_metadata().is_ok() => {
-            fs_err::rename(&moved, &path).hint(unwritable)?
+            fs_err::rename(&moved, path).hint(unwritable)
         }
-        Some("" | CALL_MOVED) => fs_err::remove_file(&path).hint(unwritable)?,
-        _ => write(&paths::real(&path)?, &rest)?,
+        Some("" | CALL_MOVED) => fs_err::remove_file(path).hint(unwritable),
+        _ => write(&paths::real(path)?, &rest),
     }
-    shell::status("Removed", format!("the hook from `{path}`"));
-    Ok(())
-}
-
-/// Git knows of `core.hooksPath`, and that worktrees share their hooks.
-fn location() -> Result<Utf8PathBuf> {
-    let top = super::index::top()?;
-    let folder = git::text(git::at(&top).args(["rev-parse", "--git-path", "hooks"]))?;
-    let folder = paths::normalize(&top.join(folder));
-    if folder.exists() && !folder.is_dir() {
-        return Err(refusal(
-            format!("Git looks for hooks in `{folder}`, which is no folder"),
-            "change or unset `core.hooksPath`",
-        ));
-    }
-    Ok(folder.join("pre-commit"))
 }
 
 /// Moving a script would break one that goes by its own name. A disabled one must stay so.
@@ -110,35 +147,14 @@ fn without_block(path: &Utf8Path, script: &str) -> Result<String> {
 }
 
 fn write(path: &Utf8Path, script: &str) -> Result<()> {
-    let replace = || -> std::io::Result<()> {
-        let folder = path.parent().unwrap_or(path);
-        fs_err::create_dir_all(folder)?;
-        let mut file = tempfile::NamedTempFile::new_in(folder)?;
-        file.write_all(script.as_bytes())?;
-        #[cfg(unix)]
-        {
-            use std::os::unix::fs::PermissionsExt;
-            let mode = path
-                .metadata()
-                .map_or(0o755, |old| old.permissions().mode());
-            let permissions = std::fs::Permissions::from_mode(mode | 0o100);
-            file.as_file().set_permissions(permissions)?;
-        }
-        Ok(file.persist(path).map(drop)?)
-    };
-    replace()
-        .with_context(|| format!("cannot write `{path}`"))
+    let mode = path.metadata().map_or(0o755, |old| files::mode(&old));
+    files::write_atomically(path, script, mode | 0o100)
         .hint("check that you may write there and that the disk has room")
 }
 
-#[cfg(unix)]
 fn is_executable(path: &Utf8Path) -> bool {
-    use std::os::unix::fs::PermissionsExt;
-    let metadata = path.metadata();
-    metadata.is_ok_and(|metadata| metadata.permissions().mode() & 0o100 != 0)
-}
-
-#[cfg(not(unix))]
-fn is_executable(_: &Utf8Path) -> bool {
-    true
+    !cfg!(unix)
+        || path
+            .metadata()
+            .is_ok_and(|metadata| files::mode(&metadata) & 0o100 != 0)
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::manifest::Manifest;
-use super::metadata::Package;
+use super::metadata::{Package, TargetKind};
 use super::origin::Origin;
 use super::references::{Input, Reads, Sources};
 use crate::error::{Hint, refusal};
@@ -19,6 +19,7 @@ use crate::{paths, plan};
 pub(crate) struct Local {
     /// Its real folder.
     pub(crate) folder: Utf8PathBuf,
+    pub(super) has_script: bool,
     pub(crate) lints: Vec<String>,
     pub(crate) without_harness: Vec<(&'static str, String)>,
     pub(crate) reads: Reads,
@@ -83,13 +84,8 @@ impl Locals<'_> {
             .reads(package, &folder, is_member, top, &nested);
         reads.by_any.extend(self.declared_inputs(package, &folder)?);
 
-        let all = reads
-            .by_target
-            .iter()
-            .flatten()
-            .chain(&reads.by_any)
-            .chain(&reads.by_script);
-        let mut wanted: BTreeSet<Input> = all
+        let mut wanted: BTreeSet<Input> = reads
+            .all()
             .filter(|input| is_copied || self.project.in_cell(&input.path).is_none())
             .cloned()
             .collect();
@@ -106,6 +102,7 @@ impl Locals<'_> {
         let unseen = digest_all(&wanted, self.project, observer)?;
         Ok(Some(Local {
             folder,
+            has_script: package.has(TargetKind::Script),
             lints,
             without_harness: manifest.without_harness(),
             reads,
@@ -177,11 +174,7 @@ fn digest_all(
                 // It is too large to hold.
                 Err(_) => {
                     observer.watch(&path);
-                    let mut hasher = blake3::Hasher::new();
-                    let hashed = fs_err::File::open(&path)
-                        .and_then(|file| hasher.update_reader(file).map(drop));
-                    hashed.hint("check that you may read it")?;
-                    hasher.finalize()
+                    buckal_workspace::files::digest(&path).hint("check that you may read it")?
                 }
             };
             files.insert(path, digest);

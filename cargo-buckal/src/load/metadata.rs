@@ -30,6 +30,7 @@ pub(crate) struct Package {
     pub(crate) manifest_path: Utf8PathBuf,
     pub(crate) edition: String,
     pub(crate) links: Option<String>,
+    pub(crate) publish: Option<Vec<String>>,
     pub(crate) default_run: Option<String>,
     pub(crate) dependencies: Vec<Dependency>,
     pub(crate) targets: Vec<Target>,

@@ -1,6 +1,8 @@
 //! Gathers everything that generation needs. No later stage but `plan` reads a file or runs a process.
 
 pub(crate) mod cargo_config;
+mod checkouts;
+pub(crate) mod hand_written;
 pub(crate) mod local;
 pub(crate) mod metadata;
 pub(crate) mod origin;
@@ -30,7 +32,7 @@ use local::{Local, Locals};
 use manifest::Manifest;
 use metadata::{CargoFlags, Metadata};
 use origin::{Origin, Origins, Registry};
-use owners::BuckFiles;
+use owners::{BuckFiles, Survey};
 use platforms::Platforms;
 use profiles::Profiles;
 use references::Sources;
@@ -54,6 +56,8 @@ pub(crate) struct Workspace {
     pub(crate) tree: Tree,
     pub(crate) buck_files: BuckFiles,
     pub(crate) strays: stray::Strays,
+    /// The folders of `cargo vendor` in the project.
+    pub(crate) vendored: BTreeSet<Utf8PathBuf>,
 }
 
 pub(crate) fn cargo_program() -> String {
@@ -70,6 +74,7 @@ pub(crate) fn workspace(
     manifest: &Utf8Path,
     settings: &Settings,
     flags: CargoFlags,
+    may_merge: bool,
     observer: &Observer,
 ) -> Result<Workspace> {
     let root = &project.workspace;
@@ -120,6 +125,7 @@ pub(crate) fn workspace(
         .filter_map(|origin| local::folder_of(origin, project))
         .collect();
     tree.is_after_cargo = true;
+    checkouts::enter_packages(&mut tree, &folders, project, observer);
     for folder in &folders {
         tree.walk(folder, project, observer);
     }
@@ -138,10 +144,26 @@ pub(crate) fn workspace(
         root_manifest: &root_manifest,
     };
     let pairs = metadata.packages.par_iter().zip(&origins);
-    let locals: Vec<Option<Local>> = pairs
+    let mut locals: Vec<Option<Local>> = pairs
         .map(|(package, origin)| reader.read(package, origin))
         .collect::<Result<_>>()?;
-    let buck_files = BuckFiles::find(project, &locals, &mut tree, observer)?;
+    checkouts::enter_inputs(&mut tree, &locals, project, observer);
+    let vendored = vendor_folders(&metadata, &origins, project);
+    tree.checkouts
+        .retain(|top, _| !vendored.iter().any(|folder| top.starts_with(folder)));
+    let members = origins
+        .iter()
+        .filter(|origin| matches!(origin, Origin::Member(_)));
+    let survey = Survey {
+        project,
+        observer,
+        members: members
+            .filter_map(|origin| local::folder_of(origin, project))
+            .collect(),
+        vendored: &vendored,
+        may_merge,
+    };
+    let buck_files = survey.run(&mut locals, &mut tree)?;
 
     let root_package = metadata
         .packages
@@ -152,7 +174,8 @@ pub(crate) fn workspace(
             .separates_features(root_package.map(|package| package.edition.as_str())),
         profiles: Profiles::new(&root_manifest.profile, &config)?,
         variables: config.variables(),
-        strays: stray::sort(&tree, project, observer),
+        strays: stray::sort(&tree, &buck_files, project, observer),
+        vendored,
         metadata,
         origins,
         locals,
@@ -162,6 +185,27 @@ pub(crate) fn workspace(
         tree,
         buck_files,
     })
+}
+
+fn vendor_folders(
+    metadata: &Metadata,
+    origins: &[Origin],
+    project: &Project,
+) -> BTreeSet<Utf8PathBuf> {
+    let copied = metadata
+        .packages
+        .iter()
+        .zip(origins)
+        .filter(|(_, origin)| matches!(origin, Origin::Copy(_)));
+    let crates = copied.map(|(package, _)| package.folder());
+    let crates = crates.filter(|folder| {
+        folder.starts_with(&project.root) && folder.join(".cargo-checksum.json").exists()
+    });
+    let folders = crates.filter_map(Utf8Path::parent);
+    folders
+        .filter(|folder| !project.third_party().starts_with(folder))
+        .map(Utf8Path::to_owned)
+        .collect()
 }
 
 /// With `members = ["*"]`, the folders that we add would make Cargo fail.
@@ -174,16 +218,9 @@ fn refuse_greedy_members(manifest: &Manifest, project: &Project) -> Result<()> {
         project.buckal.join("rules"),
         project.root.join("buck-out/v2"),
     ];
-    let options = glob::MatchOptions {
-        require_literal_separator: true,
-        ..Default::default()
-    };
     for folder in ours.iter().flat_map(|folder| folder.ancestors().take(2)) {
         let relative = paths::relative(&project.workspace, folder);
-        let matches = |pattern: &&String| {
-            glob::Pattern::new(pattern.trim_end_matches('/'))
-                .is_ok_and(|pattern| pattern.matches_with(&relative, options))
-        };
+        let matches = |pattern: &&String| paths::matches(pattern.trim_end_matches('/'), &relative);
         let is_excluded = workspace
             .exclude
             .iter()

@@ -43,6 +43,16 @@ pub(crate) struct Reads {
     pub(crate) by_script: BTreeSet<Input>,
 }
 
+impl Reads {
+    pub(crate) fn all(&self) -> impl Iterator<Item = &Input> {
+        self.by_target
+            .iter()
+            .flatten()
+            .chain(&self.by_any)
+            .chain(&self.by_script)
+    }
+}
+
 pub(super) struct Sources<'a> {
     pub(super) tree: &'a Tree,
     pub(super) scans: &'a HashMap<String, Scan>,

@@ -2,39 +2,77 @@
 
 use std::collections::BTreeSet;
 
-use camino::Utf8Path;
-
+use super::checkouts;
+use super::owners::{BuckFiles, pattern_of};
 use super::tree::Tree;
+use crate::git;
 use crate::project::Project;
 use crate::stamp::Observer;
 
 /// Paths relative to the cell.
 #[derive(Debug, Default)]
 pub(crate) struct Strays {
+    /// What a glob must pass over.
+    pub(crate) unusable: Split,
+    /// Patterns for the other checkouts and projects that nothing here needs.
+    pub(crate) checkouts: Split,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Split {
     pub(crate) committed: Vec<String>,
     pub(crate) local: Vec<String>,
 }
 
-pub(super) fn sort(tree: &Tree, project: &Project, observer: &Observer) -> Strays {
-    let paths: Vec<String> = tree
+pub(super) fn sort(
+    tree: &Tree,
+    buck_files: &BuckFiles,
+    project: &Project,
+    observer: &Observer,
+) -> Strays {
+    let unusable: Vec<String> = tree
         .unusable
         .iter()
         .filter_map(|path| project.in_cell(path))
         .collect();
-    if paths.is_empty() {
+    let unneeded = tree.checkouts.iter().filter(|(folder, is_entered)| {
+        !**is_entered && !buck_files.used_checkouts.contains(*folder)
+    });
+    let unneeded = unneeded
+        .map(|(folder, _)| folder.clone())
+        .chain(checkouts::worktrees_beside(project, observer));
+    let unneeded: Vec<String> = unneeded.filter_map(|path| project.in_cell(&path)).collect();
+    if unusable.is_empty() && unneeded.is_empty() {
         return Strays::default();
     }
-    if let Some(index) = git(&project.cell, &["rev-parse", "--git-path", "index"]) {
-        observer.watch(&project.cell.join(index.trim_end()));
+    let ask = |arguments: &[&str]| git::text(git::at(&project.cell).args(arguments)).ok();
+    if let Some(index) = ask(&["rev-parse", "--git-path", "index"]) {
+        observer.watch(&project.cell.join(index));
     }
-    let listed = git(&project.cell, &["ls-files", "-z"]).unwrap_or_default();
+    let listed = ask(&["ls-files", "-z"]).unwrap_or_default();
     let tracked: BTreeSet<&str> = listed.split('\0').collect();
-    let (committed, local) = paths
-        .into_iter()
-        .partition(|path| tracked.contains(path.as_str()));
-    Strays { committed, local }
+    let mut strays = Strays::default();
+    for path in unusable {
+        strays
+            .unusable
+            .side(tracked.contains(path.as_str()))
+            .push(path);
+    }
+    for folder in unneeded {
+        // Whether a submodule is checked out is this checkout's business.
+        let mut marks = [".buckroot", ".buckconfig"].into_iter();
+        let is_tracked = marks.any(|name| tracked.contains(format!("{folder}/{name}").as_str()));
+        strays.checkouts.side(is_tracked).push(pattern_of(&folder));
+    }
+    strays
 }
 
-fn git(folder: &Utf8Path, arguments: &[&str]) -> Option<String> {
-    crate::git::text(crate::git::at(folder).args(arguments)).ok()
+impl Split {
+    fn side(&mut self, is_committed: bool) -> &mut Vec<String> {
+        if is_committed {
+            &mut self.committed
+        } else {
+            &mut self.local
+        }
+    }
 }

@@ -1,6 +1,6 @@
 //! Walks the user's folders, for what Cargo discovers and what Buck2 would stumble over.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::io;
 
 use camino::{Utf8Path, Utf8PathBuf};
@@ -19,10 +19,14 @@ pub(crate) struct Listing {
     /// Pipes, sockets and devices. Buck2 would wait for ever to read one.
     specials: Vec<String>,
     has_name_outside_utf8: bool,
+    /// Whether it is the top of a checkout or of a Buck2 project.
+    pub(crate) is_checkout: bool,
 }
 
 /// These come and go without a change to any source.
 const NEVER_ENTERED: [&str; 6] = [".git", ".hg", ".jj", ".sl", "buck-out", STAGING];
+
+const CHECKOUT_MARKS: [&str; 6] = [".git", ".hg", ".jj", ".sl", ".buckconfig", ".buckroot"];
 
 const CACHE_TAG: &str = "CACHEDIR.TAG";
 
@@ -37,6 +41,7 @@ pub(crate) fn list(folder: &Utf8Path) -> io::Result<Listing> {
         };
         let kind = entry.file_type()?;
         has_manifest |= name == "Cargo.toml";
+        listing.is_checkout |= CHECKOUT_MARKS.contains(&name.as_str());
         if NEVER_ENTERED.contains(&name.as_str()) || name.starts_with(".#") {
             continue;
         } else if kind.is_dir() {
@@ -80,6 +85,8 @@ pub(crate) struct Tree {
     pub(crate) unlistable: Vec<Utf8PathBuf>,
     /// Links that Buck2 cannot follow, files that it cannot read, and folders of build output.
     pub(crate) unusable: BTreeSet<Utf8PathBuf>,
+    /// The tops of other checkouts and Buck2 projects, and whether the walk has entered each.
+    pub(crate) checkouts: BTreeMap<Utf8PathBuf, bool>,
     /// Links and folders that the walk did not enter.
     unseen: HashSet<String>,
 }
@@ -104,6 +111,13 @@ impl Tree {
                 self.unusable.insert(folder.clone());
                 self.unseen.insert(folder.into());
                 continue;
+            }
+            if listing.is_checkout && !project.third_party().starts_with(&folder) {
+                self.checkouts.insert(folder.clone(), folder == root);
+                if folder != root {
+                    self.unseen.insert(folder.into());
+                    continue;
+                }
             }
             self.unusable
                 .extend(listing.specials.iter().map(|name| folder.join(name)));
@@ -144,6 +158,54 @@ impl Tree {
                 }
             }
         }
+    }
+
+    /// Walks the checkouts that are needed, also those that it finds in them.
+    pub(super) fn enter_checkouts(
+        &mut self,
+        project: &Project,
+        observer: &Observer,
+        is_needed: impl Fn(&Utf8Path) -> bool,
+    ) {
+        loop {
+            let closed = self
+                .checkouts
+                .iter()
+                .filter(|(_, is_entered)| !**is_entered);
+            let needed: Vec<Utf8PathBuf> = closed
+                .map(|(top, _)| top)
+                .filter(|top| is_needed(top))
+                .cloned()
+                .collect();
+            if needed.is_empty() {
+                return;
+            }
+            for top in needed {
+                self.walk(&top, project, observer);
+                self.checkouts.insert(top, true);
+            }
+        }
+    }
+
+    /// For a folder outside the walk, above something that a package needs.
+    pub(super) fn look_for_checkout(
+        &mut self,
+        folder: &Utf8Path,
+        project: &Project,
+        observer: &Observer,
+    ) {
+        let has = |name: &&str| observer.kind(&folder.join(name)).is_some();
+        if !project.workspace.starts_with(folder) && CHECKOUT_MARKS.iter().any(has) {
+            self.walk(folder, project, observer);
+        }
+    }
+
+    /// The outermost other checkout that holds a path.
+    pub(crate) fn checkout_of(&self, path: &Utf8Path) -> Option<&Utf8Path> {
+        self.checkouts
+            .keys()
+            .map(Utf8PathBuf::as_path)
+            .find(|top| path.starts_with(top))
     }
 
     /// Whether the walk would have seen a Rust file at `path`.

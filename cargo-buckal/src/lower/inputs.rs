@@ -20,7 +20,11 @@ pub(super) struct Exports<'a> {
     project: &'a Project,
     /// The folders that have a BUCK file, or will.
     owners: BTreeSet<String>,
+    /// Folders whose BUCK file must stay as it is.
+    untouched: &'a BTreeSet<String>,
     workspace: String,
+    /// The owners that name a path below an untouched BUCK file.
+    pub(super) reaching: BTreeSet<String>,
     pub(super) by_folder: BTreeMap<String, BTreeSet<Export>>,
 }
 
@@ -32,10 +36,16 @@ pub(super) struct Own<'a> {
 }
 
 impl<'a> Exports<'a> {
-    pub(super) fn new(project: &'a Project, owners: BTreeSet<String>) -> Exports<'a> {
+    pub(super) fn new(
+        project: &'a Project,
+        owners: BTreeSet<String>,
+        untouched: &'a BTreeSet<String>,
+    ) -> Exports<'a> {
         Exports {
             project,
             owners,
+            untouched,
+            reaching: BTreeSet::new(),
             workspace: project.workspace_folder(),
             by_folder: BTreeMap::new(),
         }
@@ -55,9 +65,11 @@ impl<'a> Exports<'a> {
             };
             let inside = paths::is_below(&path, own.folder)
                 .then(|| path[own.folder.len()..].trim_start_matches('/'));
-            match inside
-                .filter(|inside| self.owner(&path) == own_owner && !BOOKKEEPING.contains(inside))
-            {
+            match inside.filter(|inside| {
+                self.owner(&path) == own_owner
+                    && !self.is_cut_off(&path)
+                    && !BOOKKEEPING.contains(inside)
+            }) {
                 Some(inside) => {
                     let is_hidden = |unread: &String| match input.is_folder {
                         true => paths::is_below(inside, unread) || paths::is_below(unread, inside),
@@ -68,7 +80,7 @@ impl<'a> Exports<'a> {
                 None => drop(declared.insert(self.export(&path, input.is_folder))),
             }
             if input.is_folder {
-                let nested = self.owners.iter().filter(|owner| {
+                let nested = self.owners.iter().chain(self.untouched).filter(|owner| {
                     paths::is_below(owner, &path) && **owner != path && *owner != own.folder
                 });
                 for owner in nested.cloned().collect::<Vec<_>>() {
@@ -97,13 +109,25 @@ impl<'a> Exports<'a> {
             }
         );
         let label = format!("//{owner}:{name}");
+        // No glob gets past a BUCK file, but Buck2 takes a folder that is named for one source.
+        let is_cut_off = self.is_cut_off(path);
         let export = Export {
             name,
             path: inside.to_owned(),
-            is_folder,
+            is_folder: is_folder && !is_cut_off,
         };
+        self.reaching.extend(is_cut_off.then(|| owner.clone()));
         self.by_folder.entry(owner).or_default().insert(export);
         label
+    }
+
+    /// Whether an untouched BUCK file lies between a path and its owner.
+    fn is_cut_off(&self, path: &str) -> bool {
+        let mut above = self
+            .untouched
+            .iter()
+            .filter(|folder| paths::is_below(path, folder));
+        above.any(|folder| folder.len() > self.owner(path).len())
     }
 
     /// Where nothing owns a path yet, the workspace's folder will, or else the cell's.

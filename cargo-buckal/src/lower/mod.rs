@@ -29,8 +29,8 @@ use inputs::Exports;
 use node::{Aliases, Export, Locality, Node, Repository, WorkspaceNode};
 use places::Places;
 
-/// Raise this when the same node renders to other text.
-const REVISION: u32 = 1;
+/// Change this only when the same node renders to other text: every fingerprint changes with it.
+const REVISION: &str = "0.1.0 1";
 
 /// Folders are relative to the cell.
 pub(crate) struct Lowered {
@@ -42,6 +42,8 @@ pub(crate) struct Lowered {
     pub(crate) aliases: Aliases,
     /// The exports from folders that are not a member's.
     pub(crate) exports: BTreeMap<String, BTreeSet<Export>>,
+    /// The folders whose rules name files below another BUCK file.
+    pub(crate) reaching: BTreeSet<String>,
     pub(crate) repositories: BTreeMap<String, (Repository, Option<Copied>)>,
     pub(crate) warnings: Vec<String>,
 }
@@ -119,20 +121,22 @@ pub(crate) fn lower(
 
 impl Lowering<'_> {
     fn run(&self, built: &[usize], ids: &[String]) -> Lowered {
-        let mut owners = self.workspace.buck_files.foreign.clone();
+        let buck_files = &self.workspace.buck_files;
+        let mut owners = buck_files.owners.clone();
         owners.extend(
             self.roots
                 .keys()
                 .map(|index| self.places.folders[*index].clone()),
         );
         owners.insert(self.places.third_party.clone());
-        let mut exports = Exports::new(self.project, owners);
+        let mut exports = Exports::new(self.project, owners, &buck_files.untouched);
 
         let mut nodes: Vec<Node> = built.par_iter().map(|index| self.node(*index)).collect();
         let pairs = built.iter().zip(&mut nodes);
         let copies: Vec<_> = pairs
             .map(|(index, node)| self.add_source(*index, node, &mut exports))
             .collect();
+        let reaching = &exports.reaching | &buck_files.reaching;
         let mut exports = exports.by_folder;
         let workspace = self.workspace_node(built, &exports);
         let settings = node::fingerprint(&workspace).to_hex();
@@ -159,11 +163,13 @@ impl Lowering<'_> {
             third_party: self.places.third_party.clone(),
             aliases: self.aliases(),
             exports,
+            reaching,
             repositories: self.repositories(built),
             warnings: self
                 .idle_overrides(built)
                 .into_iter()
                 .chain(self.unlistable())
+                .chain(buck_files.warnings.iter().cloned())
                 .collect(),
         }
     }
@@ -255,8 +261,15 @@ impl Lowering<'_> {
         let with_block = exports
             .keys()
             .chain(self.roots.keys().map(|index| &self.places.folders[*index]));
+        // Elsewhere, a walk finds a block and its marker shows whose it is.
+        let is_in_checkout = |other: &str| {
+            self.workspace
+                .tree
+                .checkout_of(&self.project.cell.join(other))
+                .is_some()
+        };
         let outside: BTreeSet<&String> = with_block
-            .filter(|other| !paths::is_below(other, &folder))
+            .filter(|other| !paths::is_below(other, &folder) || is_in_checkout(other))
             .collect();
         WorkspaceNode {
             platforms: platforms.names(platforms.targets),
@@ -272,7 +285,7 @@ impl Lowering<'_> {
                 .map(|(triple, config)| (triple.to_string(), config.clone()))
                 .collect(),
             toolchain: self.workspace.toolchain.clone(),
-            skip: self.workspace.strays.committed.clone(),
+            skip: self.workspace.strays.unusable.committed.clone(),
             exports_from: outside.into_iter().cloned().collect(),
             folder,
         }

@@ -10,7 +10,7 @@ use crate::load::metadata::TargetKind;
 /// All that one package's BUCK file depends on.
 #[derive(Clone, Debug, Default, Encode)]
 pub(crate) struct Node {
-    /// A new generator gives every package a new fingerprint.
+    /// A new way of rendering gives every package a new fingerprint.
     pub(crate) revision: String,
     /// The workspace's folder in the cell.
     pub(crate) workspace: String,
@@ -118,7 +118,7 @@ pub(crate) struct WorkspaceNode {
     pub(crate) targets: BTreeMap<String, TargetConfig>,
     pub(crate) toolchain: String,
     pub(crate) skip: Vec<String>,
-    /// The folders outside the workspace whose BUCK files have a block of ours.
+    /// The folders outside the workspace, or in another checkout, whose BUCK files have a block of ours.
     pub(crate) exports_from: Vec<String>,
 }
 

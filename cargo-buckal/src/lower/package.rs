@@ -31,7 +31,7 @@ impl Lowering<'_> {
             .collect();
         targets.sort_by(|left, right| (left.kind, &left.name).cmp(&(right.kind, &right.name)));
         Node {
-            revision: format!("{} {REVISION}", env!("CARGO_PKG_VERSION")),
+            revision: REVISION.to_owned(),
             workspace: self.project.workspace_folder(),
             name: package.name.clone(),
             version: package.version.clone(),

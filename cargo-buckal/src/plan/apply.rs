@@ -9,7 +9,8 @@ use anyhow::{Context, Result};
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
-use super::{Action, Cause, Edit, STAGING};
+use super::STAGING;
+use super::edits::{Action, Cause, Edit};
 use crate::error::{Hint, refusal};
 use crate::project::Project;
 use crate::{paths, shell};
@@ -30,7 +31,7 @@ enum Undo {
     CreateFolder(Utf8PathBuf),
 }
 
-pub(super) fn run(edits: &[Edit], project: &Project) -> Result<()> {
+pub(crate) fn apply(edits: &[Edit], project: &Project) -> Result<()> {
     let staging = project.workspace.join(STAGING);
     clear_staging(project)?;
     if edits.is_empty() {
@@ -64,7 +65,7 @@ pub(crate) fn replace_file(project: &Project, path: Utf8PathBuf, content: &str) 
         action: Action::Write(content.to_owned()),
         cause: Cause::Package,
     };
-    run(&[edit], project)
+    apply(&[edit], project)
 }
 
 pub(crate) fn clear_staging(project: &Project) -> Result<()> {

@@ -5,10 +5,10 @@ use std::ops::Range;
 use anyhow::Result;
 use camino::Utf8Path;
 
-use super::statements;
 use crate::error::refusal;
 use crate::project::Project;
 use crate::render::Text;
+use crate::syntax::{self, Outline};
 use crate::text;
 
 const BEGIN: &str = "# BEGIN cargo-buckal";
@@ -62,19 +62,21 @@ impl Marker {
         self.is_in(text)
             && self
                 .remove(Utf8Path::new(""), text)
-                .is_ok_and(|rest| rest.is_none())
+                .is_ok_and(|rest| text::plain(&rest).trim().is_empty())
     }
 
     /// The text with `block` in place of the old block, or at its end.
     pub(super) fn put(&self, path: &Utf8Path, text: &str, block: &Text) -> Result<String> {
+        // Buck2 cannot parse a byte-order mark.
+        let text = text.trim_start_matches(text::BYTE_ORDER_MARK);
         let span = self.find(path, text)?;
         let end = text::line_end(&text[span.clone().unwrap_or(0..text.len())]);
         let span = span.unwrap_or(text.len()..text.len());
         let (before, after) = (&text[..span.start], &text[span.end..]);
-        refuse_clashes(path, text, &span, block)?;
+        refuse_clashes(path, text, block)?;
 
         // buildifier moves every `load` to the top, which may be in or out of the block.
-        let theirs = without_blocks(before);
+        let theirs = blanked(before);
         let loads: Vec<&str> = block
             .loads
             .iter()
@@ -90,7 +92,7 @@ impl Marker {
             "{}\n{ADVICE}\n\n{loads}{}\n{}\n",
             self.begin, block.body, self.end
         );
-        let is_open = !before.is_empty() && !before.ends_with(['\n', text::BYTE_ORDER_MARK]);
+        let is_open = !before.is_empty() && !before.ends_with('\n');
         Ok(format!(
             "{before}{}{}{}{after}",
             if is_open { end } else { "" },
@@ -99,18 +101,17 @@ impl Marker {
         ))
     }
 
-    /// The text without the block, unless nothing else is in it.
-    pub(super) fn remove(&self, path: &Utf8Path, text: &str) -> Result<Option<String>> {
+    /// The text without the block.
+    pub(super) fn remove(&self, path: &Utf8Path, text: &str) -> Result<String> {
         let Some(span) = self.find(path, text)? else {
-            return Ok(Some(text.to_owned()));
+            return Ok(text.to_owned());
         };
-        let rest = format!(
+        Ok(format!(
             "{}{}{}",
             &text[..span.start],
             rescued(&text[span.clone()]),
             &text[span.end..]
-        );
-        Ok(Some(rest).filter(|rest| !text::plain(rest).trim().is_empty()))
+        ))
     }
 
     fn find(&self, path: &Utf8Path, text: &str) -> Result<Option<Range<usize>>> {
@@ -161,7 +162,32 @@ impl Marker {
 
 /// Whether a file has nothing but blocks of ours, of any workspace.
 pub(super) fn has_only_blocks(text: &str) -> bool {
-    text::plain(&without_blocks(text)).trim().is_empty()
+    blanked(text)
+        .trim_start_matches(text::BYTE_ORDER_MARK)
+        .trim()
+        .is_empty()
+}
+
+pub(crate) fn has_any(text: &str) -> bool {
+    lines(text).any(|(_, line)| line.starts_with(BEGIN))
+}
+
+/// The text without the `load`s of ours that a formatter has moved out of a block, if nothing uses them.
+pub(super) fn without_idle_loads(text: &str) -> String {
+    let is_ours = |line: &&str| {
+        line.starts_with("load(") && line.trim_end().ends_with(')') && is_our_load(line)
+    };
+    let rest: String = text
+        .split_inclusive('\n')
+        .filter(|line| !is_ours(line))
+        .collect();
+    let is_used = rest.contains("cargo.") || rest.contains("WORKSPACE");
+    if is_used { text.to_owned() } else { rest }
+}
+
+/// Whether a line is a `load` that generated rules need.
+fn is_our_load(line: &str) -> bool {
+    line.contains("\"@buckal//:defs.bzl\"") || line.contains("third-party/rust:workspace.bzl\"")
 }
 
 /// Each line without the space around it, and its span with the line end.
@@ -174,44 +200,36 @@ fn lines(text: &str) -> impl Iterator<Item = (Range<usize>, &str)> {
     })
 }
 
-fn without_blocks(text: &str) -> String {
-    let mut is_inside = false;
-    let outside = lines(text).filter(|(_, line)| {
-        let was_inside = is_inside || line.starts_with(BEGIN);
-        is_inside = was_inside && !line.starts_with(END);
-        !was_inside
-    });
-    outside.map(|(span, _)| &text[span]).collect()
+/// The text with line ends in place of every block, so that the rest keeps its offsets.
+pub(crate) fn blanked(text: &str) -> String {
+    let (mut outside, mut is_inside) = (text.to_owned(), false);
+    for (span, line) in lines(text) {
+        is_inside |= line.starts_with(BEGIN);
+        if is_inside {
+            outside.replace_range(span.clone(), &"\n".repeat(span.len()));
+        }
+        is_inside &= !line.starts_with(END);
+    }
+    outside
 }
 
 /// The user's `load`s that a formatter has moved into a block, with their comments.
 fn rescued(block: &str) -> String {
-    let is_ours = |load: &str| {
-        load.contains("\"@buckal//:defs.bzl\"") || load.contains("third-party/rust:workspace.bzl\"")
+    let is_comment = |line: &&str| {
+        line.starts_with('#') && !line.starts_with(BEGIN) && line.trim_end() != ADVICE
     };
-    let mut rescued = String::new();
-    for span in statements::loads(block)
-        .into_iter()
-        .filter(|span| !is_ours(&block[span.clone()]))
-    {
-        let is_comment = |line: &&str| {
-            line.starts_with('#') && !line.starts_with(BEGIN) && line.trim_end() != ADVICE
-        };
-        let comments: usize = block[..span.start]
-            .split_inclusive('\n')
-            .rev()
-            .take_while(is_comment)
-            .map(str::len)
-            .sum();
-        let end = block[span.end..]
-            .find('\n')
-            .map_or(block.len(), |offset| span.end + offset + 1);
-        rescued += &block[span.start - comments..end];
-    }
-    rescued
+    let spans = syntax::load_spans(block, |line| !is_our_load(line)).into_iter();
+    let with_comments = spans
+        .filter(|span| !is_our_load(&block[span.clone()]))
+        .map(|span| {
+            let before = block[..span.start].split_inclusive('\n').rev();
+            let comments: usize = before.take_while(is_comment).map(str::len).sum();
+            &block[span.start - comments..span.end]
+        });
+    with_comments.collect()
 }
 
-fn refuse_clashes(path: &Utf8Path, text: &str, span: &Range<usize>, block: &Text) -> Result<()> {
+fn refuse_clashes(path: &Utf8Path, text: &str, block: &Text) -> Result<()> {
     let clashes = |name: &str| {
         block
             .names
@@ -223,21 +241,25 @@ fn refuse_clashes(path: &Utf8Path, text: &str, span: &Range<usize>, block: &Text
                     && parts.all(|part| SUFFIXES.contains(&part) || part.parse::<u8>().is_ok())
             })
     };
-    for part in [0..span.start, span.end..text.len()] {
-        if let Some((offset, name)) = statements::target_names(&text[part.clone()])
-            .into_iter()
-            .find(|(_, name)| clashes(name))
-        {
-            return Err(refusal(
-                format!(
-                    "`{path}`, line {}: `{name}` is also the name of a generated target",
-                    text::line_at(text, part.start + offset)
-                ),
-                "rename or remove your rule; `buckal.toml` can add to the generated one",
-            ));
-        }
+    let theirs = blanked(text);
+    if theirs.trim().is_empty() {
+        return Ok(());
     }
-    Ok(())
+    let rules = Outline::of(&theirs).rules.into_iter();
+    match rules
+        .filter_map(|rule| rule.name)
+        .find(|name| clashes(&name.text))
+    {
+        None => Ok(()),
+        Some(name) => Err(refusal(
+            format!(
+                "`{path}`, line {}: `{}` is also the name of a generated target",
+                text::line_at(text, name.offset),
+                name.text
+            ),
+            "rename or remove your rule; `buckal.toml` can add to the generated one",
+        )),
+    }
 }
 
 #[cfg(test)]
@@ -258,14 +280,14 @@ mod tests {
 
     #[test]
     fn the_users_bytes_survive() {
-        for theirs in ["\u{feff}# mine\r\nrule(name = \"x\")\r\n", "a = 1\n\n\n"] {
+        for theirs in ["# mine\r\nrule(name = \"x\")\r\n", "a = 1\n\n\n"] {
             let first = put(theirs, "one()").unwrap() + "# below";
             let second = put(&first, "two()").unwrap();
             assert_eq!(second, first.replace("one()", "two()"));
             let rest = Marker::new("")
                 .remove(Utf8Path::new("BUCK"), &second)
                 .unwrap();
-            assert_eq!(rest.unwrap(), format!("{theirs}# below"));
+            assert_eq!(rest, format!("{theirs}# below"));
         }
     }
 

@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use camino::{Utf8Component, Utf8Path, Utf8PathBuf};
 
-use super::{Action, Edits, FILE_LIST};
-use crate::error::{Hint, refusal};
+use super::FILE_LIST;
+use super::edits::{Action, Edits, not_ours};
+use crate::error::Hint;
 use crate::lower::Copied;
 use crate::paths;
 
@@ -68,7 +69,12 @@ pub(crate) fn sources_in(
 
 impl Edits<'_> {
     /// Makes the copied files in `folder` be those of `copied`, or none.
-    pub(super) fn copies(&mut self, folder: &Utf8Path, copied: Option<&Copied>) -> Result<()> {
+    pub(super) fn copies(
+        &mut self,
+        folder: &Utf8Path,
+        copied: Option<&Copied>,
+        may_replace_unlisted: bool,
+    ) -> Result<()> {
         let old = self.listed(folder)?;
         let mut wanted: Vec<(String, Utf8PathBuf)> = Vec::new();
         if let Some(copied) = copied {
@@ -82,19 +88,18 @@ impl Edits<'_> {
             wanted.extend(placed.filter(|(name, _)| !NOT_AT_THE_TOP.contains(&name.as_str())));
         }
         let new: BTreeSet<String> = wanted.iter().map(|(name, _)| name.clone()).collect();
-        self.relist(folder, &old, &new, |edits| {
-            for (name, from) in wanted {
-                let path = folder.join(&name);
-                if is_copy_of(&path, &from) {
-                    continue;
-                }
-                if !old.contains(&name) && path.is_file() && !edits.may_replace_unlisted {
-                    return Err(not_ours(&path));
-                }
-                edits.push(path, Action::Copy(from));
+        self.relist(folder, &old, &new)?;
+        for (name, from) in wanted {
+            let path = folder.join(&name);
+            if is_copy_of(&path, &from) {
+                continue;
             }
-            Ok(())
-        })
+            if !old.contains(&name) && path.is_file() && !may_replace_unlisted {
+                return Err(not_ours(&path));
+            }
+            self.push(path, Action::Copy(from));
+        }
+        Ok(())
     }
 
     /// The names in a folder's list. One that would lead out of the folder is not ours.
@@ -116,13 +121,12 @@ impl Edits<'_> {
             .collect())
     }
 
-    /// Replaces the listed files. A file is on the list for as long as it may be on the disk.
+    /// Call it before the new files are written. A file is on the list for as long as it may be on the disk.
     pub(super) fn relist(
         &mut self,
         folder: &Utf8Path,
         old: &BTreeSet<String>,
         new: &BTreeSet<String>,
-        write: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
         let list = folder.join(FILE_LIST);
         let text = |names: &BTreeSet<String>| {
@@ -156,15 +160,8 @@ impl Edits<'_> {
         } else if list.is_file() {
             self.push(list, Action::Delete);
         }
-        write(self)
+        Ok(())
     }
-}
-
-pub(super) fn not_ours(path: &Utf8Path) -> anyhow::Error {
-    refusal(
-        format!("`{path}` is in the way, and `cargo buckal` did not write it"),
-        "move it elsewhere, or delete it if nothing needs it",
-    )
 }
 
 fn is_copy_of(copy: &Utf8Path, original: &Utf8Path) -> bool {
@@ -173,15 +170,7 @@ fn is_copy_of(copy: &Utf8Path, original: &Utf8Path) -> bool {
         .ok()
         .filter(|metadata| metadata.is_file())
         .zip(original.metadata().ok());
-    let digest = |path: &Utf8Path| {
-        let mut hasher = blake3::Hasher::new();
-        Some(
-            hasher
-                .update_reader(fs_err::File::open(path).ok()?)
-                .ok()?
-                .finalize(),
-        )
-    };
+    let digest = |path: &Utf8Path| buckal_workspace::files::digest(path).ok();
     sizes.is_some_and(|(copy, original)| copy.len() == original.len())
         && digest(copy).is_some_and(|copy| Some(copy) == digest(original))
 }

@@ -5,10 +5,11 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use camino::{Utf8Path, Utf8PathBuf};
 
-use super::{Action, Cause, Edits, is_generated};
-use crate::paths;
+use super::edits::{Action, Cause, Edits, is_generated};
+use crate::load::tree;
 use crate::project::Project;
 use crate::stamp::Observer;
+use crate::{paths, text};
 
 /// Every folder where a dependency's BUCK file could be, and those above, the deepest first.
 fn dependency_folders(project: &Project, observer: &Observer) -> Vec<Utf8PathBuf> {
@@ -16,12 +17,16 @@ fn dependency_folders(project: &Project, observer: &Observer) -> Vec<Utf8PathBuf
         let is_real = folder
             .symlink_metadata()
             .is_ok_and(|metadata| metadata.is_dir());
-        let names = if is_real {
-            observer.list(folder).folders
+        let listing = if is_real {
+            observer.list(folder)
         } else {
-            Vec::new()
+            tree::Listing::default()
         };
-        names.into_iter().map(|name| folder.join(name)).collect()
+        let names = listing
+            .folders
+            .into_iter()
+            .filter(|_| !listing.is_checkout || *folder == project.third_party());
+        names.map(|name| folder.join(name)).collect()
     };
     let mut folders = Vec::new();
     for top in children(&project.third_party())
@@ -49,7 +54,7 @@ impl Edits<'_> {
     pub(super) fn remove_dependencies(
         &mut self,
         kept: &BTreeSet<Utf8PathBuf>,
-        is_announced: bool,
+        cause_of: impl Fn(&Utf8Path) -> Cause,
     ) -> Result<()> {
         for folder in dependency_folders(self.project, self.observer) {
             if kept
@@ -59,13 +64,12 @@ impl Edits<'_> {
             {
                 continue;
             }
-            self.cause = if is_announced {
-                Cause::Package
-            } else {
-                Cause::Leftover(self.project.show(&folder))
-            };
-            let before = self.edits.len();
-            self.copies(&folder, None)?;
+            if tree::list(&folder).is_ok_and(|listing| listing.is_checkout) {
+                continue;
+            }
+            self.cause = cause_of(&folder);
+            let before = self.list.len();
+            self.copies(&folder, None, false)?;
             let file = folder.join("BUCK");
             if self
                 .observer
@@ -75,10 +79,10 @@ impl Edits<'_> {
                 self.push(file, Action::Delete);
             }
             let has_emptied = self
-                .edits
+                .list
                 .last()
                 .is_some_and(|edit| edit.path.starts_with(&folder));
-            if self.edits.len() > before
+            if self.list.len() > before
                 || has_emptied
                 || folder
                     .read_dir()
@@ -118,7 +122,15 @@ impl Edits<'_> {
                 self.project.show(&path)
             ));
             let rest = self.marker.remove(&path, &text)?;
-            self.push(path, rest.map_or(Action::Delete, Action::Write));
+            let is_empty = text::plain(&rest).trim().is_empty();
+            self.push(
+                path,
+                if is_empty {
+                    Action::Delete
+                } else {
+                    Action::Write(rest)
+                },
+            );
         }
         Ok(())
     }

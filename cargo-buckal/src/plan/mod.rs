@@ -1,11 +1,15 @@
 //! The difference between the disk and what it should hold, as a value that can be shown or applied.
 
+mod additions;
 mod apply;
 pub(crate) mod block;
+mod configs;
 mod copies;
+mod edits;
 mod leftovers;
+mod older_tool;
+mod removal;
 mod setup;
-mod statements;
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -13,10 +17,11 @@ use anyhow::Result;
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
-pub(crate) use apply::{clear_staging, replace_file};
+pub(crate) use apply::{apply, clear_staging, replace_file};
 pub(crate) use copies::sources_in;
+pub(crate) use edits::{Action, Cause, Edit};
+pub(crate) use removal::Removal;
 
-use crate::error::refusal;
 use crate::load::Workspace;
 use crate::lower::node::Locality;
 use crate::lower::{Copied, Lowered};
@@ -24,8 +29,10 @@ use crate::project::Project;
 use crate::render::{self, Text};
 use crate::snapshot::{self, Changes, Snapshot};
 use crate::stamp::{IntactTrees, Observer};
-use crate::{paths, text};
-use block::Marker;
+use crate::{paths, settings, shell, text, version};
+use additions::Additions;
+use configs::Configs;
+use edits::Edits;
 
 /// In a folder of copied files, the list of them.
 pub(crate) const FILE_LIST: &str = ".buckal-files";
@@ -33,43 +40,23 @@ pub(crate) const FILE_LIST: &str = ".buckal-files";
 /// In the workspace while a plan is applied, the new content and the old.
 pub(crate) const STAGING: &str = ".buckal-staging";
 
-/// Where a member's file from the older cargo-buckal is kept, since it may hold the user's edits.
-const BACKUP: &str = "BUCK.before-buckal";
+/// More new packages than this are counted rather than named, where all are new.
+const NAMED_LIMIT: usize = 10;
 
 pub(crate) struct Plan {
     pub(crate) changes: Changes,
     /// Why the old snapshot was of no use, if it was wanted.
     pub(crate) snapshot_fault: Option<String>,
+    /// Whether the workspace has not been migrated before.
+    pub(crate) is_first: bool,
+    /// From which version to which, if the files are of an older one.
+    upgrade: Option<String>,
+    /// What stays true after the plan is applied.
+    pub(crate) warnings: Vec<String>,
     /// In the order to apply them. The snapshot is last.
     pub(crate) edits: Vec<Edit>,
     /// The folders of copies that the edits touch or that were compared, with what they are copies of.
     pub(crate) copies: Vec<(Utf8PathBuf, String)>,
-}
-
-pub(crate) struct Edit {
-    pub(crate) path: Utf8PathBuf,
-    pub(crate) action: Action,
-    pub(crate) cause: Cause,
-}
-
-pub(crate) enum Action {
-    Write(String),
-    Copy(Utf8PathBuf),
-    Delete,
-    /// Removes a folder if it is empty.
-    Prune,
-}
-
-/// The text is what a message names.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Cause {
-    /// One of the plan's `changes`.
-    Package,
-    /// A file or folder that is missing, stale or edited.
-    File(String),
-    Leftover(String),
-    /// Something that is not committed, and so is not drift.
-    ThisMachine,
 }
 
 /// What the user asked for.
@@ -80,19 +67,10 @@ pub(crate) struct Wishes {
     pub(crate) ignore_snapshot: bool,
     /// Stands in for a snapshot that cannot be used.
     pub(crate) baseline: Option<Snapshot>,
+    /// Whether Cargo has made the lockfile for this run.
+    pub(crate) made_lockfile: bool,
     /// New text for `buckal.toml`.
     pub(crate) settings: Option<String>,
-}
-
-struct Edits<'a> {
-    project: &'a Project,
-    observer: &'a Observer,
-    marker: &'a Marker,
-    edits: Vec<Edit>,
-    /// That of the next edits.
-    cause: Cause,
-    /// Whether the folder at hand is known to be ours, though its list may be lost.
-    may_replace_unlisted: bool,
 }
 
 /// One BUCK file, and what is copied beside it.
@@ -133,35 +111,50 @@ impl Plan {
         })?;
         let old = Snapshot::parse(old_bytes.as_deref());
         let snapshot = Snapshot::of(lowered);
-        let usable = old.as_ref().ok().filter(|_| !wishes.ignore_snapshot);
+        let shared_path = project.third_party().join("workspace.bzl");
+        let earlier = observer.read(&shared_path)?;
+        let is_first = earlier.is_none() && workspace.buck_files.with_block.is_empty();
+        // The older cargo-buckal's snapshot has our version number, and other fingerprints.
+        let usable = old
+            .as_ref()
+            .ok()
+            .filter(|_| !wishes.ignore_snapshot && !is_first);
         let usable = usable.or(wishes.baseline.as_ref());
         let changes = usable.unwrap_or(&Snapshot::default()).changes_to(&snapshot);
 
-        let marker = Marker::of(project);
-        let start = |cause: Cause| Edits {
-            project,
-            observer,
-            marker: &marker,
-            edits: Vec::new(),
-            cause,
-            may_replace_unlisted: false,
-        };
-        let mut edits = start(Cause::Package);
-        let shared_path = project.third_party().join("workspace.bzl");
-        let earlier = observer.read(&shared_path)?;
-        if let Some(settings) = &wishes.settings {
-            edits.user_file(
-                &project.workspace.join(crate::settings::FILE_NAME),
-                settings.clone(),
-            );
+        let mut edits = Edits::new(project, observer);
+        let mut configs = Configs::read(project, observer)?;
+        edits.added = Additions::read(configs.root());
+        if let Some(text) = &wishes.settings {
+            edits.vendor_from_now_on(text)?;
+        }
+        if wishes.made_lockfile && is_first {
+            edits
+                .added
+                .files
+                .insert(project.show(&project.workspace.join("Cargo.lock")));
         }
         edits.cell()?;
-        edits.configs(workspace, wishes.init, earlier.is_none())?;
+        if wishes.init {
+            configs.initialize(&mut edits.added);
+            edits.initialize(configs.root())?;
+        }
+        configs.describe(
+            workspace,
+            wishes.init || earlier.is_none(),
+            &mut edits.added,
+        )?;
 
         let folders = folders(project, lowered, &changes);
+        let copied: BTreeSet<&Utf8Path> = folders
+            .iter()
+            .filter(|it| it.copied.is_some())
+            .map(|it| it.path.as_path())
+            .collect();
+        let remains = edits.take_over(&copied)?;
         let kept: BTreeSet<Utf8PathBuf> =
             folders.iter().map(|folder| folder.path.clone()).collect();
-        edits.protect_copies(folders.iter().any(|folder| folder.copied.is_some()))?;
+        edits.protect_copies(!copied.is_empty())?;
         let with_block = workspace.buck_files.with_block.iter().cloned();
         edits.remove_blocks(
             with_block.chain(leftovers::earlier_exports(
@@ -169,21 +162,54 @@ impl Plan {
             )),
             &kept,
         )?;
-        edits.remove_dependencies(&kept, !changes.removed.is_empty())?;
+        edits.remove_dependencies(&kept, |folder| match changes.removed.is_empty() {
+            true => Cause::Leftover(project.show(folder)),
+            false => Cause::Package,
+        })?;
         edits.cause = Cause::File(project.show(&shared_path));
         edits.whole_file(&shared_path, render::workspace(&lowered.workspace))?;
 
         let planned = folders.par_iter().map(|folder| {
-            let mut edits = start(Cause::Package);
+            let mut edits = Edits::new(project, observer);
             let compared = edits.folder(folder, wishes.merge, intact)?;
-            Ok((edits.edits, compared))
+            Ok((edits.list, edits.added.endings, compared))
         });
         let mut copies = Vec::new();
         for outcome in planned.collect::<Vec<Result<_>>>() {
-            let (more, compared) = outcome?;
-            edits.edits.extend(more);
+            let (more, endings, compared) = outcome?;
+            edits.list.extend(more);
+            edits.added.endings.extend(endings);
             copies.extend(compared);
         }
+
+        let checkouts = &workspace.strays.checkouts;
+        let hidden = workspace
+            .buck_files
+            .hidden
+            .iter()
+            .chain(&checkouts.committed)
+            .chain(&remains.hidden);
+        configs.hide(&hidden.cloned().collect::<Vec<_>>(), &checkouts.local);
+        configs.allow_reaching(lowered.reaching.iter());
+        edits.added.write(configs.root());
+        let config_edits = configs.changed().map(|(path, _, new)| {
+            let is_local = path.ends_with(configs::LOCAL);
+            Edit {
+                cause: if is_local {
+                    Cause::ThisMachine
+                } else {
+                    Cause::File(project.show(&path))
+                },
+                action: if is_local && new.trim().is_empty() {
+                    Action::Delete
+                } else {
+                    Action::Write(new)
+                },
+                path,
+            }
+        });
+        // First, so that a run which is killed has recorded all that it has added.
+        edits.list.splice(..0, config_edits);
 
         let rendered = snapshot.render();
         if old_bytes.is_none_or(|old| text::plain(&String::from_utf8_lossy(&old)) != rendered) {
@@ -196,8 +222,12 @@ impl Plan {
         }
         Ok(Plan {
             changes,
-            snapshot_fault: old.err().filter(|_| !wishes.ignore_snapshot),
-            edits: edits.edits,
+            snapshot_fault: old.err().filter(|_| !wishes.ignore_snapshot && !is_first),
+            is_first,
+            upgrade: (project.older_writer.as_ref())
+                .map(|older| format!("from cargo-buckal {older} to {}", version::CURRENT)),
+            warnings: remains.warnings,
+            edits: edits.list,
             copies,
         })
     }
@@ -211,28 +241,68 @@ impl Plan {
 
     /// A verb and its object for each thing that the plan does.
     pub(crate) fn lines(&self) -> Vec<(&'static str, String)> {
-        let mut seen = HashSet::new();
-        let others = self
-            .edits
-            .iter()
-            .filter(|edit| seen.insert(&edit.cause))
-            .filter_map(|edit| match &edit.cause {
-                Cause::File(name) => Some(("Writing", name.clone())),
-                Cause::Leftover(name) => Some(("Deleting", name.clone())),
-                Cause::Package | Cause::ThisMachine => None,
-            });
-        others
-            .chain(
-                self.changes
+        let changes = &self.changes;
+        let upgrade = self.upgrade.iter().map(|versions| {
+            let rules = match changes.lines().count() {
+                0 => "no package".to_owned(),
+                count => text::count(count, "package"),
+            };
+            (
+                "Upgrading",
+                format!("{versions}, which changes the rules of {rules}"),
+            )
+        });
+        let mut lines: Vec<_> = upgrade.chain(file_lines(&self.edits)).collect();
+        let is_all_new = self.is_first || self.snapshot_fault.is_some();
+        if is_all_new && changes.lines().count() > NAMED_LIMIT && shell::options().verbose == 0 {
+            lines.push(("Adding", text::count(changes.added.len(), "package")));
+        } else {
+            lines.extend(
+                changes
                     .lines()
                     .map(|(verb, id)| (verb, snapshot::display(id))),
-            )
-            .collect()
+            );
+        }
+        lines
     }
 
-    pub(crate) fn apply(&self, project: &Project) -> Result<()> {
-        apply::run(&self.edits, project)
+    /// What to say once, when the project is new to this version.
+    pub(crate) fn welcome(&self, project: &Project, workspace: &Workspace) {
+        if self.is_first || self.upgrade.is_some() {
+            setup::packaging_warning(project, workspace).inspect(|it| shell::warning(it));
+        }
+        project
+            .older_writer
+            .iter()
+            .flat_map(version::steps_since)
+            .for_each(shell::note);
+        if self.is_first {
+            let members = workspace.metadata.workspace_members.len();
+            let others = text::count(
+                self.changes.added.len().saturating_sub(members),
+                "other package",
+            );
+            shell::status(
+                "Finished",
+                format!("migrating {} and {others}", text::count(members, "member")),
+            );
+            shell::note("try `cargo buckal build`, and commit the new files");
+        }
     }
+}
+
+/// A verb and its object for each file or folder that changes for a reason of its own.
+pub(crate) fn file_lines(edits: &[Edit]) -> impl Iterator<Item = (&'static str, String)> {
+    let mut seen = HashSet::new();
+    let causes = edits
+        .iter()
+        .map(|edit| &edit.cause)
+        .filter(move |cause| seen.insert(*cause));
+    causes.filter_map(|cause| match cause {
+        Cause::File(name) => Some(("Writing", name.clone())),
+        Cause::Leftover(name) => Some(("Deleting", name.clone())),
+        Cause::Package | Cause::ThisMachine => None,
+    })
 }
 
 fn folders<'a>(project: &Project, lowered: &'a Lowered, changes: &Changes) -> Vec<Folder<'a>> {
@@ -337,94 +407,26 @@ impl Edits<'_> {
         }) {
             return Ok(None);
         }
-        (self.cause, self.may_replace_unlisted) = (of_copies, was_ours);
-        self.copies(&folder.path, folder.copied)?;
+        self.cause = of_copies;
+        self.copies(&folder.path, folder.copied, was_ours)?;
         Ok(folder
             .copied
             .map(|copied| (folder.path.clone(), copied.identity.clone())))
     }
 
-    /// Says whether the file was there, and ours.
-    fn whole_file(&mut self, path: &Utf8Path, content: String) -> Result<bool> {
-        let old = self.observer.read_bytes(path)?;
+    fn vendor_from_now_on(&mut self, settings: &str) -> Result<()> {
+        let path = self.project.workspace.join(settings::FILE_NAME);
+        let (name, old) = (self.project.show(&path), self.observer.read(&path)?);
         if old
-            .as_deref()
-            .is_some_and(|old| !old.is_empty() && !is_generated(old))
+            .as_ref()
+            .is_none_or(|old| old.lines().count() < settings.lines().count())
         {
-            return Err(refusal(
-                format!("`{path}` was not written by `cargo buckal`, which needs that path"),
-                "move your rules to another folder and delete the file; `buckal.toml` can add to a generated target",
-            ));
+            self.added
+                .lines
+                .insert((name.clone(), "vendor = true".to_owned()));
+            self.added.note_appending(name, old.as_deref());
         }
-        if old
-            .as_deref()
-            .is_none_or(|old| text::plain(&String::from_utf8_lossy(old)) != content)
-        {
-            self.push(path.to_owned(), Action::Write(content));
-        }
-        Ok(old.is_some())
-    }
-
-    fn block(&mut self, path: &Utf8Path, block: &Text, may_join: bool) -> Result<()> {
-        if path.with_extension("v2").exists() {
-            return Err(refusal(
-                format!("Buck2 would read `{path}.v2` and not the generated `BUCK`"),
-                "rename it to `BUCK`, and run `cargo buckal migrate --merge`",
-            ));
-        }
-        let old = self.observer.read(path)?;
-        let mut theirs = old.as_deref().unwrap_or_default();
-        if !self.marker.is_in(theirs) && is_generated(theirs.as_bytes()) {
-            let backup = path.with_file_name(BACKUP);
-            match self.observer.read(&backup)? {
-                Some(kept) if kept != theirs => return Err(copies::not_ours(&backup)),
-                Some(_) => {}
-                None => self.edits.push(Edit {
-                    cause: Cause::File(self.project.show(&backup)),
-                    path: backup,
-                    action: Action::Write(theirs.to_owned()),
-                }),
-            }
-            theirs = "";
-        }
-        if !self.marker.is_in(theirs) && !may_join && !block::has_only_blocks(theirs) {
-            return Err(refusal(
-                format!("`{path}` was not written by `cargo buckal`"),
-                "run `cargo buckal migrate --merge` to add the generated rules below yours, or move the file away",
-            ));
-        }
-        let new = self.marker.put(path, theirs, block)?;
-        if old.is_none_or(|old| text::plain(&old) != text::plain(&new)) {
-            self.push(path.to_owned(), Action::Write(new));
-        }
+        self.user_file(&path, settings.to_owned());
         Ok(())
     }
-
-    /// Says whether the file differed.
-    fn write(&mut self, path: &Utf8Path, content: String) -> Result<bool> {
-        let old = self.observer.read_bytes(path)?;
-        let differs = old
-            .is_none_or(|old| text::plain(&String::from_utf8_lossy(&old)) != text::plain(&content));
-        if differs {
-            self.push(path.to_owned(), Action::Write(content));
-        }
-        Ok(differs)
-    }
-
-    fn push(&mut self, path: Utf8PathBuf, action: Action) {
-        self.edits.push(Edit {
-            path,
-            action,
-            cause: self.cause.clone(),
-        });
-    }
-}
-
-/// The header may be below a conflict marker.
-fn is_generated(bytes: &[u8]) -> bool {
-    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(512)]);
-    text::plain(&start)
-        .lines()
-        .find(|line| !line.starts_with("<<<<<<<"))
-        .is_some_and(|line| line.starts_with(render::HEADER))
 }

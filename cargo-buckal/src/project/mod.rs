@@ -11,9 +11,10 @@ pub(crate) use buckal_workspace::roots::{
 };
 pub(crate) use lock::Lock;
 
-use crate::error::refusal;
+use crate::error::{NeedsFlag, refusal};
 use crate::paths;
 use crate::stamp::Observer;
+use crate::version;
 
 /// The folder in a workspace that holds its dependencies' rules.
 pub(crate) const THIRD_PARTY: &str = "third-party/rust";
@@ -40,6 +41,8 @@ pub(crate) struct Project {
     pub(crate) other_cells: Vec<Utf8PathBuf>,
     /// The root's `.buckconfig`, as it is on disk.
     pub(crate) config: Buckconfig,
+    /// The version that wrote its files, if that is an older one.
+    pub(crate) older_writer: Option<semver::Version>,
 }
 
 impl Project {
@@ -59,10 +62,14 @@ impl Project {
         let buckal = match cells.iter().find(|(name, _)| name == "buckal") {
             Some((_, folder)) if !is_downloaded => folder.clone(),
             _ if matches!(init, Init::No) => {
-                return Err(refusal(
-                    format!("`{path}` does not have the `buckal` cell that this version writes"),
-                    "run `cargo buckal migrate --init`; it keeps your settings",
-                ));
+                return Err(NeedsFlag {
+                    subject: format!(
+                        "`{path}` does not have the `buckal` cell that this version writes"
+                    ),
+                    flag: "--init",
+                    purpose: "; it keeps your settings",
+                }
+                .into());
             }
             _ => free_cell_folder(&root, observer),
         };
@@ -81,6 +88,7 @@ impl Project {
         Ok(Project {
             cell: above.into_iter().max().unwrap_or_else(|| root.clone()),
             workspace: workspace.to_owned(),
+            older_writer: version::older_writer(&buckal, observer)?,
             root,
             buckal,
             other_cells,
@@ -124,12 +132,11 @@ pub(crate) fn choose_root(
         (_, Some(root)) => root.clone(),
         (Init::Nearest, None) => workspace.to_owned(),
         (Init::No, None) => {
-            return Err(refusal(
-                format!(
-                    "`{workspace}` is not in a Buck2 project: no folder above it has a `.buckconfig`"
-                ),
-                "run `cargo buckal migrate --init`",
-            ));
+            return Err(NeedsFlag {
+                subject: format!("`{workspace}` is not in a Buck2 project: no folder above it has a `.buckconfig`"),
+                flag: "--init",
+                purpose: "",
+            }.into());
         }
     };
     if !workspace.starts_with(&root) {

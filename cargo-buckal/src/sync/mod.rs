@@ -8,6 +8,7 @@ use anyhow::Result;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::catalog::Catalog;
+use crate::error::{NeedsFlag, refusal};
 use crate::load::metadata::{CargoFlags, StaleLockfile};
 use crate::load::{self, Workspace};
 use crate::lower::{self, Lowered};
@@ -17,10 +18,16 @@ use crate::settings::{self, Settings};
 use crate::snapshot::{self, Snapshot};
 use crate::spare::{self, Spare};
 use crate::stamp::{Observer, Stamp};
-use crate::{edit, error, mirror, shell};
+use crate::{edit, error, mirror, shell, text};
 
 /// What a run leaves in the workspace if it is killed.
-const TRANSIENT: [&str; 4] = [plan::STAGING, spare::LOCKFILE, spare::ROOT, spare::MEMBER];
+const TRANSIENT: [&str; 5] = [
+    plan::STAGING,
+    spare::LOCKFILE,
+    spare::NO_LOCKFILE,
+    spare::ROOT,
+    spare::MEMBER,
+];
 
 #[derive(Clone, Default)]
 pub(crate) struct Request {
@@ -30,6 +37,40 @@ pub(crate) struct Request {
     pub(crate) no_cache: bool,
     pub(crate) merge: bool,
     pub(crate) cargo: CargoFlags,
+}
+
+impl Request {
+    /// Gives a refusal that names a flag the whole command to run.
+    fn advise(&self, failure: anyhow::Error) -> anyhow::Error {
+        let Some(needs) = failure.downcast_ref::<NeedsFlag>() else {
+            return failure;
+        };
+        let has =
+            |flag: &str, is_given: bool| (is_given || needs.flag == flag).then(|| flag.to_owned());
+        let init = match &self.init {
+            Init::At(root) => Some(format!("--init {}", text::shell_word(root.as_str()))),
+            init => has("--init", matches!(init, Init::Nearest)),
+        };
+        let manifest = self
+            .manifest_path
+            .as_ref()
+            .map(|path| format!("--manifest-path {}", text::shell_word(path.as_str())));
+        let flags = [
+            init,
+            has("--merge", self.merge),
+            has("--vendor", self.vendor),
+            manifest,
+        ];
+        let flags: Vec<String> = flags.into_iter().flatten().collect();
+        refusal(
+            &needs.subject,
+            format!(
+                "run `cargo buckal migrate {}`{}",
+                flags.join(" "),
+                needs.purpose
+            ),
+        )
+    }
 }
 
 /// Brings the generated files in line with Cargo's, and says what it did.
@@ -89,6 +130,7 @@ pub(crate) struct Session {
     pub(crate) project: Project,
     /// What to report changes against, in place of `buckal.snap`.
     pub(crate) baseline: Option<Snapshot>,
+    lacked_lockfile: bool,
     _lock: Lock,
 }
 
@@ -122,13 +164,16 @@ impl Session {
                 ask().unwrap_or(root)
             }
         });
-        let root = project::choose_root(&workspace, &request.init, found)?;
+        let root = project::choose_root(&workspace, &request.init, found)
+            .map_err(|it| request.advise(it))?;
         let lock = Lock::acquire(&root)?;
-        let project = Project::read(root, &workspace, &request.init, &observer)?;
+        let project = Project::read(root, &workspace, &request.init, &observer)
+            .map_err(|it| request.advise(it))?;
         Ok(Session {
             request: request.clone(),
             project,
             baseline: None,
+            lacked_lockfile: spare::lacked_lockfile(&workspace),
             _lock: lock,
         })
     }
@@ -177,6 +222,7 @@ impl Session {
             merge: request.merge,
             ignore_snapshot: request.no_cache,
             baseline: self.baseline.clone(),
+            made_lockfile: self.lacked_lockfile,
             settings: (request.vendor && !settings.vendor)
                 .then(|| settings.text_with_vendor())
                 .transpose()?,
@@ -194,7 +240,14 @@ impl Session {
                         .intact_trees(),
                 )
             });
-            let workspace = load::workspace(&project, &manifest, &settings, flags, &observer);
+            let workspace = load::workspace(
+                &project,
+                &manifest,
+                &settings,
+                flags,
+                request.merge,
+                &observer,
+            );
             (workspace, intact.join().ok().flatten().unwrap_or_default())
         });
         let workspace = workspace?;
@@ -202,7 +255,8 @@ impl Session {
         let lowered = lower::lower(&project, &workspace, &settings)?;
         let resolved = started.elapsed();
         progress.show("Comparing", format!("{} packages", lowered.packages.len()));
-        let plan = Plan::new(&project, &workspace, &lowered, &wishes, &intact, &observer)?;
+        let plan = Plan::new(&project, &workspace, &lowered, &wishes, &intact, &observer)
+            .map_err(|it| request.advise(it))?;
         if shell::options().verbose > 1 {
             let (resolving, comparing) = (resolved - loaded, started.elapsed() - resolved);
             shell::status(
@@ -212,7 +266,12 @@ impl Session {
                 ),
             );
         }
-        let warnings = [settings.retired_keys(), lowered.warnings.clone()].concat();
+        let warnings = [
+            settings.retired_keys(),
+            lowered.warnings.clone(),
+            plan.warnings.clone(),
+        ]
+        .concat();
         Ok(Pending {
             project,
             workspace,
@@ -244,9 +303,10 @@ impl Pending {
 
     /// Call it while the session lives.
     pub(crate) fn apply(self) -> Result<Catalog> {
-        self.plan.apply(&self.project)?;
+        plan::apply(&self.plan.edits, &self.project)?;
         spare::forget(&self.project.workspace);
         self.show();
+        self.plan.welcome(&self.project, &self.workspace);
         let catalog = self.catalog();
         self.stamp(catalog.clone());
         Ok(catalog)

@@ -7,9 +7,8 @@ use camino::{Utf8Path, Utf8PathBuf};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::literal;
 use crate::error::Hint;
-use crate::text;
+use crate::{syntax, text};
 
 #[derive(Deserialize)]
 pub(super) struct Workspace {
@@ -165,7 +164,9 @@ pub(super) fn read_call<T: DeserializeOwned>(path: Utf8PathBuf, start: &str) -> 
     let Some((_, arguments)) = text.split_once(&format!("\n{start}")) else {
         return Ok(None);
     };
-    let parsed = literal::call(arguments).and_then(|value| Ok(serde_json::from_value(value)?));
+    let (arguments, _) = arguments.split_once("\n)").unwrap_or((arguments, ""));
+    let parsed = syntax::call_data(&format!("{start}{arguments})"))
+        .and_then(|value| Ok(serde_json::from_value(value)?));
     parsed
         .with_context(|| format!("`{path}` is not as `cargo buckal` writes it"))
         .hint("run `cargo buckal migrate`")

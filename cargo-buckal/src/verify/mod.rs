@@ -5,7 +5,6 @@
 mod cargo_tree;
 mod compare;
 mod generated;
-mod literal;
 
 use std::collections::BTreeMap;
 use std::process::{Command, Stdio};

@@ -10,16 +10,22 @@ macro_rules! tests {
 }
 
 mod building;
+mod checkouts;
 mod dependencies;
 mod drift;
 mod finish;
+mod first_run;
+mod hand_written;
 #[cfg(unix)]
 mod hook;
 #[cfg(target_os = "linux")]
 mod interruptions;
+mod leaving;
+mod merges;
 mod moving;
 mod shared;
 mod team;
+mod upgrades;
 mod users_text;
 
 use std::process::Command;
@@ -36,6 +42,12 @@ fn main() {
         finish::trials(),
         #[cfg(unix)]
         hook::trials(),
+        checkouts::trials(),
+        first_run::trials(),
+        hand_written::trials(),
+        leaving::trials(),
+        merges::trials(),
+        upgrades::trials(),
         moving::trials(),
         shared::trials(),
         users_text::trials(),

@@ -200,7 +200,9 @@ fn other_encodings_give_the_same_result_or_a_message() {
     ] {
         let clean = team.read(path);
         team.write(path, format!("\u{feff}{clean}"));
-        team.ok("migrate --check");
+        // Buck2 cannot parse the mark, so in its files that is drift.
+        team.call("migrate --check")
+            .exits(path.ends_with("BUCK").into());
         let units = format!("\u{feff}{clean}")
             .encode_utf16()
             .collect::<Vec<_>>();

@@ -105,7 +105,7 @@ fn from_scratch(sandbox: &Sandbox) -> Files {
 #[test]
 fn the_stamp_and_the_snapshot_never_hide_a_change() {
     let mut quick_runs = 0;
-    for seed in 0..std::env::var("BUCKAL_SEEDS").map_or(2, |count| count.parse().unwrap()) {
+    for seed in buckal_tests::seeds(2) {
         let mut rng = Rng::with_seed(seed);
         let (sandbox, _registry) = migrated(&[]);
         sandbox.git(&["init", "-q"]).succeeds();
