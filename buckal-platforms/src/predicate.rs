@@ -1,25 +1,16 @@
 use std::str::FromStr;
 
-use cfg_expr::{Expression, Predicate as Term};
+use cargo_platform::Platform;
 
 use crate::{Cfgs, Error, Triple};
 
 /// The key of a `[target.…]` table: `cfg(…)`, or a plain triple.
 #[derive(Debug)]
-pub struct Predicate(Kind);
-
-#[derive(Debug)]
-enum Kind {
-    Cfg(Box<Expression>),
-    Triple(String),
-}
+pub struct Predicate(Platform);
 
 impl Predicate {
     pub fn matches(&self, triple: Triple, cfgs: &Cfgs) -> bool {
-        match &self.0 {
-            Kind::Triple(name) => name == triple.as_str(),
-            Kind::Cfg(expression) => expression.eval(|term| holds(term, cfgs)),
-        }
+        self.0.matches(triple.as_str(), &cfgs.parsed)
     }
 }
 
@@ -27,49 +18,12 @@ impl FromStr for Predicate {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Predicate, Error> {
-        if !text.starts_with("cfg(") {
-            return Ok(Predicate(Kind::Triple(text.to_owned())));
-        }
-        match Expression::parse(&disguise_keys(text)) {
-            Ok(expression) => Ok(Predicate(Kind::Cfg(Box::new(expression)))),
-            Err(error) => Err(Error::BadPredicate {
+        text.parse()
+            .map(Predicate)
+            .map_err(|error| Error::BadPredicate {
                 text: text.to_owned(),
-                reason: error.reason.to_string(),
-            }),
-        }
-    }
-}
-
-const DISGUISE: &str = "key_";
-
-/// `cfg-expr` refuses `target_…` keys and values that it does not know, where Cargo only looks
-/// them up. With a prefix, every key is a plain one to it.
-fn disguise_keys(text: &str) -> String {
-    let mut disguised = String::new();
-    for (index, part) in text.split('"').enumerate() {
-        if index % 2 == 1 {
-            disguised += &format!("\"{part}\"");
-            continue;
-        }
-        let part = part.replace("r#", "");
-        let is_separator = |character: char| !character.is_alphanumeric() && character != '_';
-        for word in part.split_inclusive(is_separator) {
-            let name = word.trim_end_matches(is_separator);
-            if !matches!(name, "" | "cfg" | "all" | "any" | "not") {
-                disguised += DISGUISE;
-            }
-            disguised += word;
-        }
-    }
-    disguised
-}
-
-fn holds(term: &Term<'_>, cfgs: &Cfgs) -> bool {
-    let plain = |key: &str| key.strip_prefix(DISGUISE).unwrap_or(key).to_owned();
-    match term {
-        Term::Flag(name) => plain(name) == "true" || cfgs.has(&plain(name)),
-        Term::KeyValue { key, val } => cfgs.has(&format!("{}=\"{val}\"", plain(key))),
-        _ => false,
+                reason: error.to_string(),
+            })
     }
 }
 
@@ -88,6 +42,7 @@ mod tests {
             ("cfg(any())", false),
             ("cfg(all())", true),
             ("cfg(true)", true),
+            ("cfg(r#loom)", true),
             ("cfg(false)", false),
             ("x86_64-unknown-linux-gnu", true),
             ("some-custom-target", false),

@@ -8,19 +8,20 @@ use crate::{Error, Triple};
 
 /// What `rustc --print=cfg` prints for one platform.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Cfgs(BTreeSet<String>);
+pub struct Cfgs {
+    lines: BTreeSet<String>,
+    pub(crate) parsed: Vec<cargo_platform::Cfg>,
+}
 
 impl Cfgs {
     pub fn parse(printed: &str) -> Cfgs {
-        Cfgs(printed.lines().map(str::to_owned).collect())
+        let lines: BTreeSet<String> = printed.lines().map(str::to_owned).collect();
+        let parsed = lines.iter().filter_map(|line| line.parse().ok()).collect();
+        Cfgs { lines, parsed }
     }
 
     pub fn lines(&self) -> impl Iterator<Item = &str> {
-        self.0.iter().map(String::as_str)
-    }
-
-    pub(crate) fn has(&self, line: &str) -> bool {
-        self.0.contains(line)
+        self.lines.iter().map(String::as_str)
     }
 }
 
@@ -81,7 +82,8 @@ mod tests {
         let rustc = Rustc::new("rustc", ".");
         let triple: Triple = "x86_64-pc-windows-msvc".parse().unwrap();
         let cfgs = rustc.cfgs(triple, &["--cfg=loom".to_owned()]).unwrap();
-        assert!(cfgs.has("windows") && cfgs.has("loom") && !cfgs.has("unix"));
+        let has = |name: &str| cfgs.lines().any(|line| line == name);
+        assert!(has("windows") && has("loom") && !has("unix"));
         let failed = rustc.cfgs(triple, &["--no-such-flag".to_owned()]);
         assert!(matches!(failed, Err(Error::RustcFailed { .. })));
         let missing = Rustc::new("no-such-rustc", ".").cfgs(triple, &[]);

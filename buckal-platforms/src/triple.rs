@@ -1,9 +1,6 @@
 use std::fmt;
-use std::str::FromStr;
 
 use cfg_expr::targets::ALL_BUILTINS;
-
-use crate::Error;
 
 /// A target that is built into rustc.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -77,15 +74,6 @@ impl Triple {
             _ => None,
         };
         [os, cpu, Some("triple")].into_iter().flatten().collect()
-    }
-}
-
-impl FromStr for Triple {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Triple, Error> {
-        let known = Triple::all().find(|triple| triple.0 == text);
-        known.ok_or_else(|| Error::UnknownTriple(text.to_owned()))
     }
 }
 

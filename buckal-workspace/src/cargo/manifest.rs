@@ -17,20 +17,20 @@ use crate::text;
 pub struct Manifest {
     cargo_features: Vec<String>,
     #[serde(alias = "project")]
-    pub package: Option<Package>,
-    pub workspace: Option<Workspace>,
+    pub package: Option<PackageTable>,
+    pub workspace: Option<WorkspaceTable>,
     pub profile: Table,
     lints: Table,
-    lib: Option<Target>,
-    bin: Vec<Target>,
-    test: Vec<Target>,
-    bench: Vec<Target>,
-    example: Vec<Target>,
+    lib: Option<TargetTable>,
+    bin: Vec<TargetTable>,
+    test: Vec<TargetTable>,
+    bench: Vec<TargetTable>,
+    example: Vec<TargetTable>,
 }
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
-pub struct Package {
+pub struct PackageTable {
     pub workspace: Option<String>,
     pub include: Option<Value>,
     pub exclude: Option<Value>,
@@ -39,7 +39,7 @@ pub struct Package {
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
-pub struct Workspace {
+pub struct WorkspaceTable {
     pub members: Vec<String>,
     pub exclude: Vec<String>,
     #[serde(rename = "default-members")]
@@ -50,7 +50,7 @@ pub struct Workspace {
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
-struct Target {
+struct TargetTable {
     name: String,
     harness: Option<bool>,
 }

@@ -1,12 +1,13 @@
 //! Buck2 cannot see that a compiler has changed, so each build tells it which there are.
 
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use anyhow::Result;
+use buckal_prelude::facts::tools::{self, printed};
+use buckal_workspace::error::refusal;
 use camino::Utf8Path;
 
-use crate::error::refusal;
-use crate::{load, toolchain};
+use crate::system::toolchain;
 
 pub(super) struct Compilers {
     pub(super) digest: String,
@@ -19,38 +20,32 @@ pub(super) struct Compilers {
 impl Compilers {
     pub(super) fn probe(workspace: &Utf8Path) -> Result<Compilers> {
         let rustc = |toolchain: Option<&str>| {
-            let mut command = Command::new(load::rustc_program());
+            let mut command = Command::new(toolchain::rustc());
             command.env_remove("RUSTUP_TOOLCHAIN");
             command.envs(toolchain.map(|name| ("RUSTUP_TOOLCHAIN", name)));
             printed(command.arg("-vV").current_dir(workspace))
         };
         let chosen = toolchain::chosen();
         let (usual, other, cc) = std::thread::scope(|scope| {
-            let cc = scope.spawn(|| printed(toolchain::c_compiler().arg("--version")));
+            let cc = scope.spawn(|| printed(tools::c_compiler().arg("--version")));
             let other = chosen.as_deref().map(|name| rustc(Some(name)));
             (rustc(None), other, cc.join().ok().flatten())
         });
         let chosen_toolchain = chosen.filter(|_| other.as_ref() != Some(&usual));
         let Some(version) = other.unwrap_or(usual) else {
             return Err(refusal(
-                format!("`{} -vV` fails in `{workspace}`", load::rustc_program()),
+                format!("`{} -vV` fails in `{workspace}`", toolchain::rustc()),
                 "run `cargo buckal doctor`",
             ));
         };
-        let field = |name: &str| version.lines().find_map(|line| line.strip_prefix(name));
-        let release = field("release: ").unwrap_or_default();
+        let field = |name: &str| tools::rustc_field(&version, name);
+        let release = field("release").unwrap_or_default();
         let both = format!("{version}{}", cc.unwrap_or_default());
         Ok(Compilers {
             digest: blake3::hash(both.as_bytes()).to_hex()[..16].to_owned(),
-            host: field("host: ").unwrap_or_default().to_owned(),
+            host: field("host").unwrap_or_default().to_owned(),
             is_nightly: release.ends_with("-nightly") || release.ends_with("-dev"),
             chosen_toolchain,
         })
     }
-}
-
-fn printed(command: &mut Command) -> Option<String> {
-    let output = command.stdin(Stdio::null()).output().ok()?;
-    let text = String::from_utf8_lossy(&output.stdout).into_owned();
-    output.status.success().then_some(text)
 }

@@ -8,14 +8,17 @@ use std::ffi::OsString;
 use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
-use camino::{Utf8Path, Utf8PathBuf};
-
-use crate::catalog::Catalog;
-use crate::error::{Hint, refusal};
-use crate::settings::Settings;
-use crate::sync::{self, Request};
-use crate::{cache_choice, git, paths, shell, text};
+use buckal_workspace::error::{Hint, refusal};
+use buckal_workspace::settings::Settings;
+use buckal_workspace::{git, paths, text};
+use camino::Utf8Path;
 use compilers::Compilers;
+
+use crate::model::buildable::Synced;
+use crate::model::names;
+use crate::sync::{self, Request};
+use crate::system::exit::exit_code;
+use crate::system::{enabled_cache, shell};
 
 pub(crate) const INSTALL: &str = "download `buck2` from https://github.com/facebook/buck2/releases and put it on PATH, or set `buck2_binary` in buckal.toml";
 
@@ -63,14 +66,6 @@ pub(crate) struct Compilation {
     no_default_features: bool,
 }
 
-/// A workspace that is in sync.
-pub(crate) struct Synced {
-    pub(crate) catalog: Catalog,
-    /// The one that the user started from.
-    pub(crate) manifest: Utf8PathBuf,
-    pub(crate) workspace: Utf8PathBuf,
-}
-
 impl Profile {
     pub(crate) fn chosen(&self) -> Option<&str> {
         self.profile
@@ -82,10 +77,10 @@ impl Profile {
 impl Compilation {
     pub(crate) fn sync(&self, request: &Request) -> Result<Synced> {
         self.refuse_features()?;
-        let catalog = sync::run(request)?;
+        let buildable = sync::run(request)?;
         let (manifest, workspace) = sync::locate(request)?;
         Ok(Synced {
-            catalog,
+            buildable,
             manifest,
             workspace,
         })
@@ -95,7 +90,7 @@ impl Compilation {
     pub(crate) fn run(&self, synced: &Synced, verb: &str, rest: Vec<OsString>) -> Result<ExitCode> {
         let workspace = &synced.workspace;
         let profile = self.profile.chosen().unwrap_or("dev");
-        refuse_unknown("profile", profile, &synced.catalog.profiles, |_| {
+        refuse_unknown("profile", profile, &synced.buildable.profiles, |_| {
             format!("add `[profile.{profile}]` to Cargo.toml")
         })?;
         let (compilers, commit) = std::thread::scope(|scope| {
@@ -121,17 +116,17 @@ impl Compilation {
         for setting in settings.into_iter().flatten() {
             command.args(["-c", &format!("buckal.{setting}")]);
         }
-        command.args(cache_choice::ready_for_buck2(workspace));
+        command.args(enabled_cache::ready_for_buck2(workspace));
         // For any other platform, Buck2 would skip every target and call that a success.
         let triple = match self
             .target
             .as_ref()
-            .or(synced.catalog.default_platform.as_ref())
+            .or(synced.buildable.default_platform.as_ref())
         {
             Some(triple) if triple != "host-tuple" => triple,
             _ => &compilers.host,
         };
-        refuse_unknown("platform", triple, &synced.catalog.platforms, |known| {
+        refuse_unknown("platform", triple, &synced.buildable.platforms, |known| {
             format!("add it to `platforms` in buckal.toml, or pass `--target` with one of: {known}")
         })?;
         if self.target.is_some() {
@@ -197,7 +192,7 @@ pub(crate) fn command(workspace: &Utf8Path) -> Result<Command> {
 
 /// Profiles would overwrite each other's output, and a daemon knows one toolchain only.
 fn isolation_dir(profile: &str, toolchain: Option<&str>) -> Option<String> {
-    let toolchain = toolchain.map(|name| format!(".{}", crate::lower::short_digest(name)));
+    let toolchain = toolchain.map(|name| format!(".{}", names::short_digest(name)));
     (profile != "dev" || toolchain.is_some())
         .then(|| format!("{ISOLATED}{profile}{}", toolchain.unwrap_or_default()))
 }
@@ -258,7 +253,7 @@ fn become_or_wait(command: &mut Command) -> Result<ExitCode> {
 pub(crate) fn wait(command: &mut Command) -> Result<ExitCode> {
     announce(command);
     let status = command.status().context(cannot_run(command));
-    Ok(crate::commands::exit_code(status.hint(INSTALL)?))
+    Ok(exit_code(status.hint(INSTALL)?))
 }
 
 fn announce(command: &Command) {

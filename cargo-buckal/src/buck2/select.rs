@@ -1,17 +1,17 @@
 //! Cargo's rules for choosing packages and targets.
 
 use anyhow::Result;
+use buckal_workspace::cargo::manifest::Manifest;
+use buckal_workspace::error::refusal;
+use buckal_workspace::paths::{self, matches};
+use buckal_workspace::reader::Disk;
+use buckal_workspace::text;
 use camino::Utf8Path;
 
-use super::Synced;
-use crate::catalog::{Member, Target};
-use crate::error::refusal;
-use crate::load::manifest::Manifest;
-use crate::load::metadata::TargetKind;
-use crate::paths::matches;
-use crate::settings::names_package;
-use crate::stamp::Observer;
-use crate::{paths, shell, text};
+use crate::model::buildable::{Member, MemberTarget, Synced};
+use crate::model::packages::TargetKind;
+use crate::model::spec;
+use crate::system::shell;
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Package selection")]
@@ -71,9 +71,14 @@ impl Packages {
     }
 
     pub(crate) fn members<'a>(&self, synced: &'a Synced) -> Result<Vec<&'a Member>> {
-        let all = &synced.catalog.members;
+        let all = &synced.buildable.members;
         let is_named = |spec: &String, member: &Member| {
-            names_package(spec, &member.name, &member.version) || matches(spec, &member.name)
+            spec::names(
+                spec,
+                &member.name,
+                &member.version,
+                Some(member.folder.as_ref()),
+            ) || matches(spec, &member.name)
         };
         let is_idle = |spec: &&String| !all.iter().any(|member| is_named(spec, member));
         if let Some(spec) = self.package.iter().find(is_idle) {
@@ -93,9 +98,9 @@ impl Packages {
 }
 
 fn default_members(synced: &Synced) -> Result<Vec<&Member>> {
-    let (root, all) = (&synced.workspace, synced.catalog.members.iter());
+    let (root, all) = (&synced.workspace, synced.buildable.members.iter());
     let here = synced.manifest.parent().unwrap_or(root);
-    let manifest = Manifest::read(root, &Observer::new())?.unwrap_or_default();
+    let manifest = Manifest::read(root, &Disk)?.unwrap_or_default();
     let listed = manifest.workspace.and_then(|it| it.default_members);
     if let Some(patterns) = listed.filter(|_| here == root) {
         let is_listed = |member: &&Member| {
@@ -113,7 +118,7 @@ fn default_members(synced: &Synced) -> Result<Vec<&Member>> {
 
 /// Why a target is among those chosen.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Choice {
+pub(crate) enum Selected {
     Named,
     OfItsKind,
     /// For `--tests`: it is wanted as a test only.
@@ -125,7 +130,7 @@ impl Targets {
     pub(crate) fn chosen<'a>(
         &self,
         members: &[&'a Member],
-    ) -> Result<Option<Vec<(&'a Target, Choice)>>> {
+    ) -> Result<Option<Vec<(&'a MemberTarget, Selected)>>> {
         use TargetKind::{Bench, Bin, Example, Lib, Macro, Test};
         let every = self.all_targets;
         let mut chosen = Vec::new();
@@ -141,10 +146,10 @@ impl Targets {
             is_asked |= whole_kind || !names.is_empty();
             for name in names {
                 let found = named(members, kind, name)?;
-                chosen.extend(found.into_iter().map(|target| (target, Choice::Named)));
+                chosen.extend(found.into_iter().map(|target| (target, Selected::Named)));
             }
             let all = of_kind(members, kind).filter(|_| whole_kind);
-            chosen.extend(all.map(|target| (target, Choice::OfItsKind)));
+            chosen.extend(all.map(|target| (target, Selected::OfItsKind)));
         }
         if self.lib && chosen.iter().all(|(target, _)| target.kind > Macro) {
             return Err(refusal(
@@ -153,19 +158,19 @@ impl Targets {
             ));
         }
         let tested = all(members).filter(|target| target.is_tested && (self.tests || every));
-        chosen.extend(tested.map(|target| (target, Choice::AsTest)));
+        chosen.extend(tested.map(|target| (target, Selected::AsTest)));
         Ok(is_asked.then_some(chosen))
     }
 }
 
-pub(crate) fn all<'a>(members: &[&'a Member]) -> impl Iterator<Item = &'a Target> {
+pub(crate) fn all<'a>(members: &[&'a Member]) -> impl Iterator<Item = &'a MemberTarget> {
     members.iter().flat_map(|member| &member.targets)
 }
 
 pub(crate) fn of_kind<'a>(
     members: &[&'a Member],
     kind: TargetKind,
-) -> impl Iterator<Item = &'a Target> {
+) -> impl Iterator<Item = &'a MemberTarget> {
     all(members).filter(move |target| target.kind == kind)
 }
 
@@ -173,9 +178,9 @@ pub(crate) fn named<'a>(
     members: &[&'a Member],
     kind: TargetKind,
     name: &str,
-) -> Result<Vec<&'a Target>> {
-    let is_named = |target: &&Target| matches(name, &target.name);
-    let found: Vec<&Target> = of_kind(members, kind).filter(is_named).collect();
+) -> Result<Vec<&'a MemberTarget>> {
+    let is_named = |target: &&MemberTarget| matches(name, &target.name);
+    let found: Vec<&MemberTarget> = of_kind(members, kind).filter(is_named).collect();
     if found.is_empty() {
         let names = of_kind(members, kind).map(|target| target.name.as_str());
         let what = format!("{} target", kind.as_str());
@@ -194,25 +199,4 @@ fn unknown(what: &str, name: &str, known: Vec<&str>) -> anyhow::Error {
         hint += " A target is left out if its `required-features` are off, or by `ignore_tests`, in buckal.toml";
     }
     refusal(format!("there is no {what} named `{name}`"), hint)
-}
-
-impl Target {
-    /// What `cargo build` makes of it.
-    pub(crate) fn products(&self) -> Vec<String> {
-        let is_linked = |name: &&String| {
-            self.kind == TargetKind::Lib && matches!(&***name, "cdylib" | "dylib" | "staticlib")
-        };
-        let linked = self.crate_types.iter().filter(is_linked);
-        let linked = linked.map(|name| format!("{}.{name}", self.label));
-        let own = self.is_built.then(|| self.label.clone());
-        own.into_iter().chain(linked).collect()
-    }
-
-    /// The Buck2 test that `cargo test` would run for it.
-    pub(crate) fn test(&self) -> Option<String> {
-        self.is_tested.then(|| match self.kind {
-            TargetKind::Test | TargetKind::Bench => self.label.clone(),
-            _ => format!("{}.unittest", self.label),
-        })
-    }
 }

@@ -3,11 +3,10 @@
 use std::ops::Range;
 
 use anyhow::{Context, Result};
+use buckal_workspace::error::Hint;
+use buckal_workspace::text;
 use camino::Utf8Path;
 use toml_edit::{Document, DocumentMut, Item, TableLike, Value};
-
-use crate::error::Hint;
-use crate::text;
 
 pub(super) fn parse(path: &Utf8Path, text: &str) -> Result<DocumentMut> {
     let parsed = text.trim_start_matches(text::BYTE_ORDER_MARK).parse();

@@ -7,15 +7,17 @@ pub(crate) mod shared;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use buckal_workspace::error::refusal;
+use buckal_workspace::{paths, text};
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::cargo::Invocation;
-use crate::error::refusal;
-use crate::mirror::Mirror;
-use crate::snapshot::{self, Snapshot};
-use crate::spare::{self, Spare};
+use crate::generate::plan;
+use crate::generate::snapshot::{self, Snapshot};
+use crate::sync::backups::{self, Backup};
 use crate::sync::{self, Pending, Request, Session};
-use crate::{paths, plan, shell, text};
+use crate::system::cargo::Invocation;
+use crate::system::overlay::Overlay;
+use crate::system::shell;
 
 /// Which manifest is edited besides the workspace's own.
 #[derive(Clone, Copy)]
@@ -31,7 +33,7 @@ pub(crate) struct Files<'a> {
     /// The root's manifest and then the member's, if that is another, as they were.
     before: Vec<(Utf8PathBuf, String)>,
     /// In a dry run, where the edits go.
-    mirror: Option<Mirror>,
+    overlay: Option<Overlay>,
 }
 
 pub(crate) fn run(
@@ -45,9 +47,9 @@ pub(crate) fn run(
         Scope::Root => None,
         Scope::Member(spec) => Some(members::chosen(&session, spec)?),
     };
-    let mut spares = Vec::new();
+    let mut backups = Vec::new();
     if !is_dry_run {
-        spares.push(session.prepare_to_write()?);
+        backups.push(session.prepare_to_write()?);
     }
     let work = || {
         take_missing_snapshot(&mut session)?;
@@ -59,8 +61,8 @@ pub(crate) fn run(
             return Ok(());
         }
         let files = Files::read(&session, member)?;
-        for ((path, _), name) in files.before.iter().zip([spare::ROOT, spare::MEMBER]) {
-            spares.push(Spare::of(path, session.project.workspace.join(name))?);
+        for ((path, _), name) in files.before.iter().zip([backups::ROOT, backups::MEMBER]) {
+            backups.push(Backup::of(path, session.project.workspace.join(name))?);
         }
         edit(&files)?;
         files.keep_line_ends()?;
@@ -68,7 +70,7 @@ pub(crate) fn run(
     };
     let outcome = work();
     if outcome.is_err() {
-        spares.into_iter().rev().for_each(Spare::restore);
+        backups.into_iter().rev().for_each(Backup::restore);
     }
     outcome.map(|()| ExitCode::SUCCESS)
 }
@@ -93,24 +95,22 @@ impl<'a> Files<'a> {
         Ok(Files {
             session,
             before: manifests.map(read).collect::<Result<_>>()?,
-            mirror: None,
+            overlay: None,
         })
     }
 
     /// Copies of the files, which Cargo may change.
     pub(crate) fn rehearse(session: &'a Session, member: Option<Utf8PathBuf>) -> Result<Files<'a>> {
-        let mut files = Files::read(session, member)?;
-        let mut copied = members::manifests(session)?;
-        copied.extend(files.before.iter().map(|(path, _)| path.clone()));
-        copied.push(session.project.workspace.join("Cargo.lock"));
-        let start = paths::current_folder()?;
-        files.mirror = Some(Mirror::with_copies(&copied, &start)?);
-        Ok(files)
+        let overlay = Some(session.overlay(member.as_slice())?);
+        Ok(Files {
+            overlay,
+            ..Files::read(session, member)?
+        })
     }
 
     pub(crate) fn plan(&self) -> Result<Pending> {
-        match &self.mirror {
-            Some(mirror) => self.session.plan_in(&mirror.root),
+        match &self.overlay {
+            Some(overlay) => self.session.plan_in(&overlay.root),
             None => self.session.plan_silently(),
         }
     }
@@ -133,20 +133,20 @@ impl<'a> Files<'a> {
 
     pub(crate) fn cargo(&self, invocation: Invocation) -> Result<()> {
         let request = &self.session.request;
-        // Through a link, the path that the user gave could lead out of the mirror.
+        // Through a link, the path that the user gave could lead out of the overlay.
         let (manifest, _) = sync::locate(request)?;
         let invocation = invocation
             .value("--manifest-path", Some(self.place(&manifest)))
             .options(request.cargo);
-        match &self.mirror {
-            Some(mirror) => invocation.run_in(&mirror.root),
+        match &self.overlay {
+            Some(overlay) => invocation.run_in(&overlay.root),
             None => invocation.run(),
         }
     }
 
     fn place(&self, path: &Utf8Path) -> Utf8PathBuf {
-        let mirror = self.mirror.as_ref();
-        mirror.map_or_else(|| path.to_owned(), |mirror| mirror.root.place(path))
+        let overlay = self.overlay.as_ref();
+        overlay.map_or_else(|| path.to_owned(), |overlay| overlay.root.place(path))
     }
 
     fn text(&self, manifest: &Utf8Path) -> Result<String> {
@@ -167,7 +167,7 @@ impl<'a> Files<'a> {
     }
 
     fn replace(&self, path: &Utf8Path, content: &str) -> Result<()> {
-        match self.mirror {
+        match self.overlay {
             Some(_) => Ok(fs_err::write(path, content)?),
             None => plan::replace_file(&self.session.project, paths::real(path)?, content),
         }

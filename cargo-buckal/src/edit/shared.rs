@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
+use buckal_workspace::error::refusal;
+use buckal_workspace::{paths, text};
 use camino::Utf8Path;
 use toml_edit::{DocumentMut, InlineTable, Item, TableLike, Value};
 
-use super::{Files, document, members};
-use crate::error::refusal;
-use crate::{paths, shell};
+use super::{Files, document};
+use crate::system::shell;
 
 const SHARED: [&str; 2] = ["workspace", "dependencies"];
 
@@ -228,7 +229,7 @@ pub(crate) fn drop_unused(
     is_meant: impl Fn(&str) -> bool,
 ) -> Result<Vec<String>> {
     let mut used = BTreeSet::new();
-    for manifest in &members::manifests(files.session)? {
+    for manifest in &files.session.manifests()? {
         used.extend(inherited(&document::parse(
             manifest,
             &files.text(manifest)?,
@@ -264,7 +265,7 @@ pub(crate) fn drop_unused(
 
 /// The text without the table's header, if neither an entry nor a comment goes with that.
 fn without_bare_header(text: &str) -> Option<String> {
-    let end = crate::text::line_end(text);
+    let end = text::line_end(text);
     let (above, below) = text.split_once(&format!("{end}{end}[workspace.dependencies]{end}"))?;
     let next = below.trim_start();
     (next.is_empty() || next.starts_with('[')).then(|| format!("{above}{end}{below}"))

@@ -4,12 +4,14 @@ use std::collections::BTreeSet;
 use std::process::Command;
 
 use anyhow::Result;
+use buckal_workspace::error::{Hint, refusal};
+use buckal_workspace::{git, paths};
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::error::{Hint, refusal};
-use crate::mirror::{Mirror, NO_ROOM};
-use crate::project::THIRD_PARTY;
-use crate::{git, paths, shell, snapshot};
+use crate::generate::snapshot;
+use crate::model::names::THIRD_PARTY;
+use crate::system::overlay::{NO_ROOM, Overlay};
+use crate::system::shell;
 
 /// Paths are relative to `top`.
 #[derive(Default)]
@@ -59,18 +61,18 @@ impl Index {
         git::bytes(git::as_in_hook(&self.top).args(["cat-file", "blob", &format!(":0:{path}")]))
     }
 
-    /// A mirror in which the repository holds what is staged, and nothing else.
-    pub(super) fn check_out(&self) -> Result<Mirror> {
+    /// An overlay in which the repository holds what is staged, and nothing else.
+    pub(super) fn check_out(&self) -> Result<Overlay> {
         let _progress = shell::progress("Checking", "what is staged");
-        let mirror = Mirror::new()?;
-        check_out(&|| git::as_in_hook(&self.top), &self.top, &mirror)?;
-        mirror.surround(self.top.parent().into_iter())?;
-        Ok(mirror)
+        let overlay = Overlay::new()?;
+        check_out(&|| git::as_in_hook(&self.top), &self.top, &overlay)?;
+        overlay.surround(self.top.parent().into_iter())?;
+        Ok(overlay)
     }
 }
 
-fn check_out(git: &dyn Fn() -> Command, top: &Utf8Path, mirror: &Mirror) -> Result<()> {
-    let copy = mirror.root.place(top);
+fn check_out(git: &dyn Fn() -> Command, top: &Utf8Path, overlay: &Overlay) -> Result<()> {
+    let copy = overlay.root.place(top);
     fs_err::create_dir_all(&copy).hint(NO_ROOM)?;
     let prefix = format!("--prefix={copy}/");
     let all = ["--all", "--ignore-skip-worktree-bits"];
@@ -91,7 +93,7 @@ fn check_out(git: &dyn Fn() -> Command, top: &Utf8Path, mirror: &Mirror) -> Resu
             .and_then(|it| it.split_once('\t'));
         let folder = submodule.map(|(_, path)| top.join(path));
         if let Some(folder) = folder.filter(|folder| folder.join(".git").exists()) {
-            check_out(&|| git::at(&folder), &folder, mirror)?;
+            check_out(&|| git::at(&folder), &folder, overlay)?;
         }
     }
     Ok(())

@@ -4,18 +4,20 @@ mod index;
 mod script;
 
 use anyhow::Result;
+use buckal_workspace::error::refusal;
+use buckal_workspace::{git, paths, text};
 use camino::Utf8Path;
-
-use crate::drift::{self, Drift};
-use crate::error::refusal;
-use crate::load::metadata::CargoFlags;
-use crate::load::scan;
-use crate::mirror::Mirror;
-use crate::stamp::{Dependence, Stamp};
-use crate::sync::{self, Request, Session};
-use crate::{git, paths, shell, text};
 use index::Index;
 pub(crate) use script::Hooks;
+
+use crate::generate::observe::scan;
+use crate::generate::snapshot;
+use crate::sync::drift::{self, Drift};
+use crate::sync::stamp::{Dependence, Stamp};
+use crate::sync::{self, Request, Session};
+use crate::system::cargo::CargoFlags;
+use crate::system::overlay::Overlay;
+use crate::system::shell;
 
 /// When the check runs, which decides whether it can still refuse.
 #[derive(Clone, Copy)]
@@ -34,7 +36,7 @@ pub(crate) fn installed_only_for(workspace: &Utf8Path) -> Option<Hooks> {
     let top = git::checkout_of(workspace)?;
     let hooks = Hooks::of(top).ok().filter(Hooks::are_installed)?;
     let others = Index::of(top.to_owned()).ok()?.workspaces;
-    let is_migrated = |other: &Utf8Path| other.join(crate::snapshot::FILE_NAME).exists();
+    let is_migrated = |other: &Utf8Path| other.join(snapshot::FILE_NAME).exists();
     others
         .iter()
         .all(|other| other == workspace || !is_migrated(other))
@@ -57,7 +59,7 @@ pub(crate) fn is_staged_in_sync(cargo: CargoFlags, moment: Moment) -> Result<boo
         )
     });
     let index = index?;
-    let mut checkout: Option<Mirror> = None;
+    let mut checkout: Option<Overlay> = None;
     let mut is_in_sync = true;
     for workspace in &index.workspaces {
         // A fault in the working tree says nothing about what is staged.
@@ -68,24 +70,24 @@ pub(crate) fn is_staged_in_sync(cargo: CargoFlags, moment: Moment) -> Result<boo
             continue;
         }
 
-        let mirror = match &checkout {
-            Some(mirror) => mirror,
+        let overlay = match &checkout {
+            Some(overlay) => overlay,
             None => checkout.insert(index.check_out()?),
         };
-        let staged = request(&mirror.root.place(workspace));
+        let staged = request(&overlay.root.place(workspace));
         let found = Session::open(&staged).and_then(|session| drift::of(session.plan()));
         let fault = match found {
             Ok(Drift::None(_)) => continue,
             Ok(Drift::Found(what)) => what,
             Err(failure) if unstaged.is_some() => format!("{failure:#}"),
             Err(failure) => {
-                let cause = mirror.root.translate(&format!("{failure:#}"));
+                let cause = overlay.root.translate(&format!("{failure:#}"));
                 let hint = "run `cargo buckal migrate`, and stage what you and it have changed";
                 return Err(refusal(cause, hint).context("cannot check what is staged"));
             }
         };
         is_in_sync = false;
-        let fault = mirror.root.translate(&fault);
+        let fault = overlay.root.translate(&fault);
         match moment {
             Moment::BeforeCommit => shell::error(format!("as staged, {fault}")),
             Moment::AfterRebase => shell::warning(format!("after the rebase, {fault}")),

@@ -1,11 +1,11 @@
 //! The hooks' files. A shell script gains a marked block; any other hook is moved and called.
 
 use anyhow::Result;
-use buckal_workspace::files;
+use buckal_workspace::error::{Hint, refusal};
+use buckal_workspace::{files, git, paths, text};
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::error::{Hint, refusal};
-use crate::{git, paths, shell, text};
+use crate::system::shell;
 
 const BEGIN: &str = "# BEGIN cargo-buckal\n";
 const END: &str = "# END cargo-buckal\n";

@@ -2,15 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use buckal_workspace::paths;
 use camino::Utf8Path;
 use rayon::prelude::*;
 
-use super::TRANSIENT;
-use crate::load::tree::Tree;
-use crate::paths;
-use crate::plan::{self, Action, Plan};
-use crate::project::{Init, Project};
-use crate::stamp::Observer;
+use super::backups::TRANSIENT;
+use crate::generate::load::tree::Tree;
+use crate::generate::observe::Observer;
+use crate::generate::plan::{Action, Plan};
+use crate::generate::project::{Init, Project};
+use crate::model::names;
 
 /// The deepest folders that leftovers are looked for in are `git/REPOSITORY/crates`.
 const LISTED_DEPTH: usize = 3;
@@ -34,7 +35,7 @@ pub(super) fn observe_outcome(
             || matches!(edit.action, Action::Prune);
         let is_replaced = match &edit.action {
             Action::Write(content) => observer.wrote(&edit.path, Some(content.as_bytes())),
-            Action::Delete if !is_dependency || name == "BUCK" || name == plan::FILE_LIST => {
+            Action::Delete if !is_dependency || name == "BUCK" || name == names::FILE_LIST => {
                 observer.wrote(&edit.path, None)
             }
             Action::Delete | Action::Copy(_) | Action::Prune => false,
@@ -57,7 +58,7 @@ pub(super) fn observe_outcome(
     }
     plan.copies.par_iter().for_each(|(folder, identity)| {
         let list = observer
-            .read_bytes(&folder.join(plan::FILE_LIST))
+            .read_bytes(&folder.join(names::FILE_LIST))
             .ok()
             .flatten()
             .unwrap_or_default();

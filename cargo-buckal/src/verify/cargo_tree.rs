@@ -15,7 +15,7 @@ pub(super) const FORMAT: [&str; 4] = [
 pub(super) type Key = (String, bool);
 
 #[derive(Default)]
-pub(super) struct Tree {
+pub(super) struct CargoTree {
     pub(super) nodes: HashMap<Key, Node>,
     pub(super) roots: Vec<Key>,
 }
@@ -26,9 +26,9 @@ pub(super) struct Node {
     pub(super) dependencies: BTreeSet<(Section, Key)>,
 }
 
-impl Tree {
+impl CargoTree {
     /// Adds what `--target all` shows. There, a host node that equals its target twin is not repeated.
-    pub(super) fn widened(mut self, all: &Tree) -> Tree {
+    pub(super) fn widened(mut self, all: &CargoTree) -> CargoTree {
         for (key, node) in self.nodes.iter_mut().filter(|(key, _)| key.1) {
             let own = all.nodes.get(key);
             let twin = all
@@ -62,11 +62,11 @@ struct Line<'a> {
     top: usize,
 }
 
-pub(super) fn parse(output: &str) -> Tree {
+pub(super) fn parse(output: &str) -> CargoTree {
     let lines = lines(output);
     let sides = sides(&lines);
     let key = |index: usize| (lines[index].shown.to_owned(), sides[index]);
-    let mut tree = Tree::default();
+    let mut tree = CargoTree::default();
     for (index, line) in lines.iter().enumerate() {
         let features = line
             .features

@@ -2,24 +2,24 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::cargo_tree::{self, Key, Tree};
+use super::cargo_tree::{self, CargoTree, Key};
 use super::generated::{Generated, Package, Section, Unit};
-use super::{Member, Question};
+use crate::model::packages::Package as Member;
 
 pub(super) struct Comparison<'a> {
     pub(super) generated: &'a Generated,
     pub(super) question: &'a Question<'a>,
-    pub(super) tree: &'a Tree,
+    pub(super) tree: &'a CargoTree,
     /// The platform whose build scripts and macros Cargo described, if it is among the hosts.
     pub(super) host: Option<&'a str>,
     /// With several platforms, the host side may have anything that some platform asks for.
-    pub(super) host_bound: Option<&'a Tree>,
+    pub(super) host_bound: Option<&'a CargoTree>,
     pub(super) seen: HashSet<(&'a Key, &'a str)>,
     pub(super) differences: BTreeSet<String>,
 }
 
 impl<'a> Comparison<'a> {
-    pub(super) fn member(&mut self, member: &'a Member) {
+    pub(super) fn member(&mut self, member: &'a Member, folder: &'a str) {
         let name = format!("{} v{}", member.name, member.version);
         let Some(key) = self
             .tree
@@ -29,14 +29,14 @@ impl<'a> Comparison<'a> {
         else {
             return;
         };
-        let Some(package) = self.generated.0.get(&member.folder) else {
+        let Some(package) = self.generated.0.get(folder) else {
             self.differences.insert(format!(
                 "{name}: Cargo builds it, and it has no generated rules"
             ));
             return;
         };
         if self.targets(member, package, key) {
-            self.unit(key, &member.folder);
+            self.unit(key, folder);
         }
     }
 
@@ -203,4 +203,8 @@ fn edge(section: Section, package: &str) -> String {
         Section::Dev => "dev-",
     };
     format!("the {prefix}dependency {package}")
+}
+pub(super) struct Question<'a> {
+    pub(super) platform: &'a str,
+    pub(super) is_test: bool,
 }

@@ -3,15 +3,16 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use anyhow::{Context, Result};
+use buckal_workspace::error::Hint;
+use buckal_workspace::text;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use crate::error::Hint;
-use crate::{syntax, text};
+use crate::generate::buck_file::syntax;
 
 #[derive(Deserialize)]
-pub(super) struct Workspace {
+pub(super) struct WrittenWorkspace {
     pub(super) platforms: Vec<String>,
     pub(super) hosts: Vec<String>,
 }
@@ -20,7 +21,7 @@ pub(super) struct Workspace {
 pub(super) struct Package {
     pub(super) name: String,
     pub(super) version: String,
-    pub(super) targets: Vec<Target>,
+    pub(super) targets: Vec<WrittenTarget>,
     #[serde(default)]
     conditions: Vec<Condition>,
     #[serde(flatten)]
@@ -28,7 +29,7 @@ pub(super) struct Package {
 }
 
 #[derive(Deserialize)]
-pub(super) struct Target {
+pub(super) struct WrittenTarget {
     pub(super) name: String,
     pub(super) kind: String,
     pub(super) platforms: Option<BTreeMap<String, Vec<String>>>,

@@ -10,18 +10,18 @@ use std::collections::BTreeMap;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
-use camino::Utf8PathBuf;
+use buckal_workspace::error::{Hint, refusal};
+use buckal_workspace::paths;
+use buckal_workspace::settings::Settings;
+use cargo_tree::CargoTree;
+use compare::{Comparison, Question};
+use generated::{Generated, WrittenWorkspace};
 use rayon::prelude::*;
-use serde::Deserialize;
 
-use crate::error::{Hint, refusal};
-use crate::load::metadata::{CargoFlags, Target};
-use crate::project::Project;
-use crate::settings::Settings;
-use crate::{load, paths};
-use cargo_tree::Tree;
-use compare::Comparison;
-use generated::{Generated, Workspace};
+use crate::generate::project::Project;
+use crate::model::packages::{Metadata, Package as Member};
+use crate::system::cargo::CargoFlags;
+use crate::system::toolchain;
 
 pub(crate) struct Report {
     /// Each with the platforms that have it.
@@ -32,28 +32,6 @@ pub(crate) struct Report {
     pub(crate) unchecked_host: Option<String>,
 }
 
-#[derive(Deserialize)]
-struct Members {
-    packages: Vec<Member>,
-}
-
-#[derive(Deserialize)]
-struct Member {
-    name: String,
-    version: String,
-    manifest_path: Utf8PathBuf,
-    targets: Vec<Target>,
-    features: BTreeMap<String, serde::de::IgnoredAny>,
-    /// In the cell.
-    #[serde(skip)]
-    folder: String,
-}
-
-struct Question<'a> {
-    platform: &'a str,
-    is_test: bool,
-}
-
 struct Cargo<'a> {
     project: &'a Project,
     settings: &'a Settings,
@@ -62,8 +40,8 @@ struct Cargo<'a> {
 
 pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> Result<Report> {
     let path = project.third_party().join("workspace.bzl");
-    let workspace: Workspace = generated::read_call(path.clone(), "WORKSPACE = cargo.workspace(")?
-        .ok_or_else(|| {
+    let workspace: WrittenWorkspace =
+        generated::read_call(path.clone(), "WORKSPACE = cargo.workspace(")?.ok_or_else(|| {
             refusal(
                 format!("`{path}` is missing, so there is nothing to verify"),
                 "run `cargo buckal migrate`",
@@ -74,22 +52,16 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
         settings,
         flags,
     };
-    let mut members = serde_json::from_str::<Members>(&cargo.run(&[
-        "metadata",
-        "--no-deps",
-        "--format-version=1",
-    ])?)?
-    .packages;
-    for member in &mut members {
-        member.folder = paths::relative(
+    let members =
+        Metadata::parse(&cargo.run(&["metadata", "--no-deps", "--format-version=1"])?)?.packages;
+    let folder = |member: &Member| {
+        Ok(paths::relative(
             &project.cell,
-            &paths::real(member.manifest_path.parent().unwrap_or(&project.workspace))?,
-        );
-    }
-    let generated = Generated::read(
-        &project.cell,
-        members.iter().map(|member| member.folder.clone()),
-    )?;
+            &paths::real(member.folder())?,
+        ))
+    };
+    let folders = members.iter().map(folder).collect::<Result<Vec<_>>>()?;
+    let generated = Generated::read(&project.cell, folders.iter().cloned())?;
     let version = cargo.run(&["-vV"])?;
     let machine = version
         .lines()
@@ -131,7 +103,10 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
                 seen: Default::default(),
                 differences: Default::default(),
             };
-            members.iter().for_each(|member| comparison.member(member));
+            members
+                .iter()
+                .zip(&folders)
+                .for_each(|(member, folder)| comparison.member(member, folder));
             Ok((platform, comparison.seen.len(), comparison.differences))
         });
         for (platform, units, differences) in compared.collect::<Result<Vec<_>>>()? {
@@ -154,7 +129,12 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
 
 impl Cargo<'_> {
     /// All that the host side may have: what any platform asks for, built on any host.
-    fn host_bound(&self, platforms: &[String], is_test: bool, members: &[Member]) -> Result<Tree> {
+    fn host_bound(
+        &self,
+        platforms: &[String],
+        is_test: bool,
+        members: &[Member],
+    ) -> Result<CargoTree> {
         let platforms: Vec<&str> = platforms.iter().map(String::as_str).collect();
         let (from_here, from_anywhere) = rayon::join(
             || self.tree(&platforms, is_test, members),
@@ -164,7 +144,7 @@ impl Cargo<'_> {
     }
 
     /// Asks for what `buckal.toml` chooses, in Cargo's own flags.
-    fn tree(&self, platforms: &[&str], is_test: bool, members: &[Member]) -> Result<Tree> {
+    fn tree(&self, platforms: &[&str], is_test: bool, members: &[Member]) -> Result<CargoTree> {
         let edges = if is_test {
             "normal,build,dev"
         } else {
@@ -225,7 +205,7 @@ impl Cargo<'_> {
             }
         }
         if included == 0 {
-            return Ok(Tree::default());
+            return Ok(CargoTree::default());
         }
         let arguments: Vec<&str> = arguments
             .iter()
@@ -236,7 +216,7 @@ impl Cargo<'_> {
     }
 
     fn run(&self, arguments: &[&str]) -> Result<String> {
-        let mut command = Command::new(load::cargo_program());
+        let mut command = Command::new(toolchain::cargo());
         command
             .args(self.flags.arguments())
             .args(arguments)

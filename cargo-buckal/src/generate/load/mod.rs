@@ -1,0 +1,267 @@
+//! Gathers everything that generation needs. No later stage but `plan` reads a file or runs a process.
+
+mod buck_files;
+mod cargo_config;
+mod checkouts;
+pub(crate) mod local;
+pub(crate) mod metadata;
+pub(crate) mod origin;
+pub(crate) mod platforms;
+pub(crate) mod profiles;
+pub(crate) mod references;
+mod strays;
+pub(crate) mod tree;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use anyhow::Result;
+use buck_files::{BuckFiles, Survey};
+use buckal_workspace::cargo::config::Variables;
+use buckal_workspace::cargo::manifest;
+use buckal_workspace::error::refusal;
+use buckal_workspace::settings::Settings;
+use buckal_workspace::{paths, text};
+use camino::{Utf8Path, Utf8PathBuf};
+use cargo_config::CargoConfig;
+use local::{Local, Locals};
+use manifest::Manifest;
+use origin::{Origin, Origins, Registry};
+use platforms::Platforms;
+use profiles::Profiles;
+use rayon::prelude::*;
+use references::Sources;
+use tree::Tree;
+
+use super::observe::Observer;
+use super::project::Project;
+use crate::model::index::ByPackage;
+use crate::model::packages::Metadata;
+use crate::system::cargo::CargoFlags;
+
+pub(crate) struct Loaded {
+    pub(crate) metadata: Metadata,
+    pub(crate) origins: ByPackage<Origin>,
+    pub(crate) locals: ByPackage<Option<Local>>,
+    pub(crate) registries: BTreeMap<String, Registry>,
+    pub(crate) platforms: Platforms,
+    pub(crate) separates_features: bool,
+    pub(crate) profiles: Profiles,
+    pub(crate) variables: Variables,
+    /// A digest of `rust-toolchain.toml`, or nothing.
+    pub(crate) toolchain: String,
+    pub(crate) tree: Tree,
+    pub(crate) buck_files: BuckFiles,
+    pub(crate) strays: strays::Strays,
+    /// The folders of `cargo vendor` in the project.
+    pub(crate) vendored: BTreeSet<Utf8PathBuf>,
+}
+
+/// `manifest` is the one that the user started from.
+pub(crate) fn workspace(
+    project: &Project,
+    manifest: &Utf8Path,
+    settings: &Settings,
+    flags: CargoFlags,
+    may_merge: bool,
+    observer: &Observer,
+) -> Result<Loaded> {
+    let root = &project.workspace;
+    let config = CargoConfig::read(project, observer)?;
+    let root_manifest = Manifest::read(root, observer)?.unwrap_or_default();
+    root_manifest.refuse_unstable(root)?;
+    refuse_greedy_members(&root_manifest, project)?;
+    let toolchain = watch_toolchain(project, observer)?;
+    let triples = platforms::choose(settings, &config)?;
+
+    let all_features = settings.package.values().any(|table| table.adds_features());
+    let (mut tree, mut scans) = (Tree::default(), HashMap::new());
+    // Before Cargo looks, so that a file which it misses is news to the stamp too.
+    tree.walk(root, project, observer);
+    let (metadata, platforms) = std::thread::scope(|scope| {
+        let beside = scope.spawn(|| {
+            references::scan_all(&tree, observer, &mut scans);
+            Platforms::probe(triples, &config, root)
+        });
+        let metadata = metadata::run(root, manifest, flags, all_features, observer.overlay());
+        (
+            metadata,
+            beside
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        )
+    });
+    let (metadata, platforms) = (metadata?, platforms?);
+    if paths::real(&metadata.workspace_root)? != *root {
+        return Err(refusal(
+            format!(
+                "Cargo puts `{manifest}` in the workspace at `{}`, not in the one at `{root}`",
+                metadata.workspace_root
+            ),
+            "pass that workspace's own `Cargo.toml` to `--manifest-path`",
+        ));
+    }
+
+    let (origins, registries) = Origins {
+        project,
+        config: &config,
+        vendor: settings.vendor,
+        observer,
+    }
+    .find(&metadata)?;
+    let folders: BTreeSet<Utf8PathBuf> = origins
+        .iter()
+        .filter_map(|origin| local::folder_of(origin, project))
+        .collect();
+    tree.is_after_cargo = true;
+    checkouts::enter_packages(&mut tree, &folders, project, observer);
+    for folder in &folders {
+        tree.walk(folder, project, observer);
+    }
+    references::scan_all(&tree, observer, &mut scans);
+    let sources = Sources {
+        tree: &tree,
+        scans: &scans,
+        variables: &config.variables_at(&project.root),
+        observer,
+    };
+    let reader = Locals {
+        project,
+        settings,
+        sources,
+        folders: &folders,
+        root_manifest: &root_manifest,
+    };
+    let pairs = metadata.packages.par_iter().zip(&origins);
+    let mut locals: Vec<Option<Local>> = pairs
+        .map(|(package, origin)| reader.read(package, origin))
+        .collect::<Result<_>>()?;
+    checkouts::enter_inputs(&mut tree, &locals, project, observer);
+    let vendored = vendor_folders(&metadata, &origins, project);
+    tree.checkouts
+        .retain(|top, _| !vendored.iter().any(|folder| top.starts_with(folder)));
+    let members = origins
+        .iter()
+        .filter(|origin| matches!(origin, Origin::Member(_)));
+    let survey = Survey {
+        project,
+        observer,
+        members: members
+            .filter_map(|origin| local::folder_of(origin, project))
+            .collect(),
+        vendored: &vendored,
+        may_merge,
+    };
+    let buck_files = survey.run(&mut locals, &mut tree)?;
+
+    let root_package = metadata
+        .packages
+        .iter()
+        .find(|package| package.folder() == metadata.workspace_root);
+    Ok(Loaded {
+        separates_features: root_manifest
+            .separates_features(root_package.map(|package| package.edition.as_str())),
+        profiles: Profiles::new(&root_manifest.profile, &config)?,
+        variables: config.variables(),
+        strays: strays::sort(&tree, &buck_files, project, observer),
+        vendored,
+        metadata,
+        origins: origins.into_iter().collect(),
+        locals: locals.into_iter().collect(),
+        registries,
+        platforms,
+        toolchain,
+        tree,
+        buck_files,
+    })
+}
+
+fn vendor_folders(
+    metadata: &Metadata,
+    origins: &[Origin],
+    project: &Project,
+) -> BTreeSet<Utf8PathBuf> {
+    let copied = metadata
+        .packages
+        .iter()
+        .zip(origins)
+        .filter(|(_, origin)| matches!(origin, Origin::Copy(_)));
+    let crates = copied.map(|(package, _)| package.folder());
+    let crates = crates.filter(|folder| {
+        folder.starts_with(&project.root) && folder.join(".cargo-checksum.json").exists()
+    });
+    let folders = crates.filter_map(Utf8Path::parent);
+    folders
+        .filter(|folder| !project.third_party().starts_with(folder))
+        .map(Utf8Path::to_owned)
+        .collect()
+}
+
+/// With `members = ["*"]`, the folders that we add would make Cargo fail.
+fn refuse_greedy_members(manifest: &Manifest, project: &Project) -> Result<()> {
+    let Some(workspace) = &manifest.workspace else {
+        return Ok(());
+    };
+    let ours = [
+        project.third_party(),
+        project.buckal.join("rules"),
+        project.root.join("buck-out/v2"),
+    ];
+    for folder in ours.iter().flat_map(|folder| folder.ancestors().take(2)) {
+        let relative = paths::relative(&project.workspace, folder);
+        let matches = |pattern: &&String| paths::matches(pattern.trim_end_matches('/'), &relative);
+        let is_excluded = workspace
+            .exclude
+            .iter()
+            .any(|excluded| paths::is_below(&relative, excluded.trim_end_matches('/')));
+        if let Some(pattern) = workspace
+            .members
+            .iter()
+            .find(matches)
+            .filter(|_| !is_excluded && !relative.starts_with(".."))
+        {
+            return Err(refusal(
+                format!(
+                    "`{pattern}` in `workspace.members` of `{}/Cargo.toml` would take the generated folder `{relative}` for a member",
+                    project.workspace
+                ),
+                "add `third-party`, `buckal` and `buck-out` to `workspace.exclude`",
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Observes whatever decides which compiler runs. Gives a digest of the project's own choice.
+fn watch_toolchain(project: &Project, observer: &Observer) -> Result<String> {
+    if let Some(home) = paths::tool_home("RUSTUP_HOME", ".rustup") {
+        observer.watch(&home.join("settings.toml"));
+        observer.watch(&home.join("toolchains"));
+        for toolchain in home
+            .join("toolchains")
+            .read_dir_utf8()
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
+            observer.watch(
+                &toolchain
+                    .path()
+                    .join(format!("bin/rustc{}", std::env::consts::EXE_SUFFIX)),
+            );
+        }
+    }
+    for folder in project.workspace.ancestors() {
+        for name in ["rust-toolchain", "rust-toolchain.toml"] {
+            if let Some(text) = observer.read(&folder.join(name))? {
+                let digest = blake3::hash(text::plain(&text).as_bytes()).to_hex();
+                return Ok(if folder.starts_with(&project.root) {
+                    &digest[..16]
+                } else {
+                    ""
+                }
+                .to_owned());
+            }
+        }
+    }
+    Ok(String::new())
+}

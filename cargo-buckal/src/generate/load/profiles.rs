@@ -1,0 +1,229 @@
+//! Cargo's profiles, resolved to the `-C` settings that rustc gets.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use buckal_workspace::cargo::config;
+use buckal_workspace::error::refusal;
+use toml::{Table, Value};
+
+use super::cargo_config::CargoConfig;
+use crate::model::spec;
+
+#[derive(Debug)]
+pub(crate) struct Profiles {
+    /// Each with what it inherits merged in.
+    pub(crate) by_name: BTreeMap<String, Profile>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Profile {
+    /// `debug` or `release`: what a build script sees in `PROFILE`.
+    pub(crate) root: &'static str,
+    table: Table,
+    incremental: Option<bool>,
+}
+
+/// Which of a profile's overrides reach a unit.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    /// Its name and version. `None` is any package that no override names.
+    pub(crate) package: Option<(&'a str, &'a str)>,
+    pub(crate) is_member: bool,
+    pub(crate) is_host: bool,
+    pub(crate) must_unwind: bool,
+}
+
+pub(crate) struct Resolved {
+    pub(crate) settings: String,
+    /// The same with the debug info that a host unit takes on when it is shared with the target.
+    pub(crate) when_shared: String,
+}
+
+impl Profiles {
+    pub(crate) fn new(manifest: &Table, config: &CargoConfig) -> Result<Profiles> {
+        let mut written = manifest.clone();
+        let from_config = config.shared.get("profile").and_then(Value::as_table);
+        config::merge(&mut written, from_config.cloned().unwrap_or_default());
+        let incremental =
+            config::lookup(&config.shared, &["build", "incremental"]).and_then(Value::as_bool);
+        let names = written
+            .keys()
+            .map(String::as_str)
+            .chain(["dev", "release", "test", "bench"]);
+        let profiles = names.filter(|name| *name != "doc").map(|name| {
+            let (root, table) = inherit(name, &written, written.len() + 2)?;
+            Ok((
+                name.to_owned(),
+                Profile {
+                    root,
+                    table,
+                    incremental,
+                },
+            ))
+        });
+        Ok(Profiles {
+            by_name: profiles.collect::<Result<_>>()?,
+        })
+    }
+}
+
+fn inherit(name: &str, written: &Table, depth: usize) -> Result<(&'static str, Table)> {
+    let own = written
+        .get(name)
+        .and_then(Value::as_table)
+        .cloned()
+        .unwrap_or_default();
+    let (root, mut table) = match (name, own.get("inherits").and_then(Value::as_str)) {
+        ("dev", _) => (
+            "debug",
+            toml::toml! {
+                opt-level = 0
+                debug = true
+                debug-assertions = true
+                overflow-checks = true
+                incremental = true
+            },
+        ),
+        ("release", _) => ("release", toml::toml! { opt-level = 3 }),
+        (_, Some(parent)) if depth > 0 => inherit(parent, written, depth - 1)?,
+        ("test", None) => inherit("dev", written, depth)?,
+        ("bench", None) => inherit("release", written, depth)?,
+        _ => {
+            return Err(refusal(
+                format!(
+                    "the profile `{name}` in `Cargo.toml` does not lead back to `dev` or `release`"
+                ),
+                format!(
+                    "define `[profile.{name}]` with `inherits = \"dev\"` or `inherits = \"release\"`"
+                ),
+            ));
+        }
+    };
+    config::merge(&mut table, own);
+    Ok((root, table))
+}
+
+impl Profile {
+    pub(crate) fn overrides(&self, name: &str, version: &str) -> bool {
+        self.override_of(name, version).is_some()
+    }
+
+    pub(crate) fn resolve(&self, subject: Subject<'_>) -> Resolved {
+        let host_defaults = Value::Table(toml::toml! {
+            opt-level = 0
+            codegen-units = "unset"
+        });
+        let packages = self.table.get("package");
+        let overrides = [
+            Some(&host_defaults).filter(|_| subject.is_host),
+            self.table.get("build-override").filter(|_| subject.is_host),
+            packages
+                .and_then(|packages| packages.get("*"))
+                .filter(|_| !subject.is_member),
+            subject
+                .package
+                .and_then(|(name, version)| self.override_of(name, version)),
+        ];
+        let overridden = |key: &str| {
+            overrides
+                .iter()
+                .rev()
+                .flatten()
+                .find_map(|table| table.get(key))
+        };
+        let get = |key: &str| overridden(key).or_else(|| self.table.get(key));
+        let debuginfo = get("debug").and_then(debug_level);
+        let others = packages.and_then(Value::as_table).into_iter().flatten();
+        let mut others = others.filter_map(|(_, table)| table.get("debug"));
+        let may_strip = subject.is_host || others.all(|level| debug_level(level).is_none());
+
+        let render = |debuginfo: Option<String>| {
+            let switch = |key: &str| get(key).and_then(Value::as_bool).unwrap_or(false);
+            let on_off = |key: &str| Some(if switch(key) { "on" } else { "off" }.to_owned());
+            let strip = match get("strip").map(plain).as_deref() {
+                None if debuginfo.is_none() && may_strip => Some("debuginfo".to_owned()),
+                None | Some("false" | "none") => None,
+                Some("true") => Some("symbols".to_owned()),
+                Some(other) => Some(other.to_owned()),
+            };
+            let lto = get("lto")
+                .map(plain)
+                .filter(|mode| !subject.is_host && mode != "false");
+            let settings = [
+                ("opt-level", get("opt-level").map(plain)),
+                (
+                    "split-debuginfo",
+                    get("split-debuginfo")
+                        .map(plain)
+                        .filter(|_| debuginfo.is_some()),
+                ),
+                ("debuginfo", debuginfo),
+                ("debug-assertions", on_off("debug-assertions")),
+                ("overflow-checks", on_off("overflow-checks")),
+                (
+                    "codegen-units",
+                    get("codegen-units")
+                        .and_then(Value::as_integer)
+                        .map(|units| units.to_string()),
+                ),
+                (
+                    "lto",
+                    lto.map(|mode| {
+                        if mode == "true" {
+                            "fat".to_owned()
+                        } else {
+                            mode
+                        }
+                    }),
+                ),
+                (
+                    "panic",
+                    get("panic")
+                        .map(plain)
+                        .filter(|mode| !subject.must_unwind && mode != "unwind"),
+                ),
+                ("rpath", switch("rpath").then(|| "on".to_owned())),
+                ("strip", strip),
+                (
+                    "incremental",
+                    self.incremental
+                        .unwrap_or(switch("incremental"))
+                        .then(|| "on".to_owned()),
+                ),
+            ];
+            let present = settings
+                .into_iter()
+                .filter_map(|(name, value)| Some(format!("{name}={}", value?)));
+            present.collect::<Vec<_>>().join(" ")
+        };
+        let is_deferred = subject.is_host && overridden("debug").is_none();
+        Resolved {
+            settings: render(debuginfo.clone().filter(|_| !is_deferred)),
+            when_shared: render(debuginfo),
+        }
+    }
+
+    fn override_of(&self, name: &str, version: &str) -> Option<&Value> {
+        let packages = self.table.get("package")?.as_table()?;
+        packages
+            .iter()
+            .find(|(spec, _)| spec::names(spec, name, version, None))
+            .map(|(_, table)| table)
+    }
+}
+
+fn debug_level(value: &Value) -> Option<String> {
+    match plain(value).as_str() {
+        "false" | "0" | "none" => None,
+        "true" | "full" => Some("2".to_owned()),
+        "limited" => Some("1".to_owned()),
+        other => Some(other.to_owned()),
+    }
+}
+
+fn plain(value: &Value) -> String {
+    value
+        .as_str()
+        .map_or_else(|| value.to_string(), str::to_owned)
+}

@@ -1,0 +1,265 @@
+//! Turns the resolved graph into nodes. It reads no file and runs no process.
+
+mod aliases;
+mod conditions;
+mod context;
+mod inputs;
+mod package;
+mod places;
+mod profiles;
+mod warnings;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::Result;
+use buckal_workspace::paths;
+use buckal_workspace::settings::Settings;
+use context::Lowering;
+use inputs::Exports;
+use places::Places;
+use rayon::prelude::*;
+
+use super::load::Loaded;
+use super::load::origin::{self, Origin};
+use super::project::Project;
+use super::resolve::{Graph, Root, Sharing, Units};
+use crate::model::index::{ByPackage, PackageIndex};
+use crate::model::names::TREE;
+use crate::model::node;
+use crate::model::node::{Aliases, Copied, Export, Locality, Node, Repository, WorkspaceNode};
+use crate::model::packages::TargetKind;
+
+/// Folders are relative to the cell.
+pub(crate) struct Lowered {
+    /// Sorted by id.
+    pub(crate) packages: Vec<Entry>,
+    pub(crate) workspace: WorkspaceNode,
+    pub(crate) third_party: String,
+    /// The labels behind `//third-party/rust:NAME`.
+    pub(crate) aliases: Aliases,
+    /// The exports from folders that are not a member's.
+    pub(crate) exports: BTreeMap<String, BTreeSet<Export>>,
+    /// The folders whose rules name files below another BUCK file.
+    pub(crate) reaching: BTreeSet<String>,
+    pub(crate) repositories: BTreeMap<String, (Repository, Option<Copied>)>,
+    pub(crate) warnings: Vec<String>,
+}
+
+pub(crate) struct Entry {
+    /// The key in the snapshot.
+    pub(crate) id: String,
+    pub(crate) fingerprint: blake3::Hash,
+    /// The folder of its BUCK file.
+    pub(crate) folder: String,
+    pub(crate) node: Node,
+    pub(crate) copied: Option<Copied>,
+}
+
+pub(crate) fn lower(project: &Project, workspace: &Loaded, settings: &Settings) -> Result<Lowered> {
+    let packages = &workspace.metadata.packages;
+    let graph = Graph::new(&workspace.metadata, &workspace.platforms)?;
+    let members = packages
+        .indexes()
+        .filter(|index| matches!(workspace.origins[*index], Origin::Member(_)));
+    let roots = members
+        .map(|index| Root::new(&graph, index, settings))
+        .collect::<Result<Vec<_>>>()?;
+    let units = Units::resolve(
+        &graph,
+        &roots,
+        workspace.separates_features,
+        !settings.ignore_tests,
+    );
+    let roots: BTreeMap<PackageIndex, &Root> =
+        roots.iter().map(|root| (root.package, root)).collect();
+
+    let ids: ByPackage<String> = packages
+        .iter()
+        .map(|package| origin::portable_id(package, &workspace.metadata.workspace_root))
+        .collect();
+    let mut built: Vec<PackageIndex> = packages
+        .indexes()
+        .filter(|index| units.is_built(*index) || roots.contains_key(index))
+        .collect();
+    built.sort_by_key(|index| &ids[*index]);
+    let places = Places::new(workspace, &project.workspace_folder(), &ids, &built)?;
+    let lowering = Lowering {
+        project,
+        workspace,
+        settings,
+        roots,
+        units: &units,
+        sharing: &Sharing::new(&units),
+        places: &places,
+    };
+    Ok(lowering.run(&built, &ids))
+}
+
+impl Lowering<'_> {
+    fn run(&self, built: &[PackageIndex], ids: &ByPackage<String>) -> Lowered {
+        let buck_files = &self.workspace.buck_files;
+        let mut owners = buck_files.owners.clone();
+        owners.extend(
+            self.roots
+                .keys()
+                .map(|index| self.places.folders[*index].clone()),
+        );
+        owners.insert(self.places.third_party.clone());
+        let mut exports = Exports::new(self.project, owners, &buck_files.untouched);
+
+        let mut nodes: Vec<Node> = built.par_iter().map(|index| self.node(*index)).collect();
+        let pairs = built.iter().zip(&mut nodes);
+        let copies: Vec<_> = pairs
+            .map(|(index, node)| self.add_source(*index, node, &mut exports))
+            .collect();
+        let reaching = &exports.reaching | &buck_files.reaching;
+        let mut exports = exports.by_folder;
+        let workspace = self.workspace_node(built, &exports);
+        let settings = node::fingerprint(&workspace).to_hex();
+
+        let mut packages = Vec::new();
+        for ((&index, mut node), copied) in built.iter().zip(nodes).zip(copies) {
+            let folder = self.places.folders[index].clone();
+            if node.locality == Locality::Member {
+                node.settings = settings.to_string();
+                node.exports = exports.remove(&folder).unwrap_or_default();
+            }
+            self.admit_dependents(index, &mut node, built);
+            packages.push(Entry {
+                id: ids[index].clone(),
+                fingerprint: node::fingerprint(&node),
+                folder,
+                node,
+                copied,
+            });
+        }
+        Lowered {
+            packages,
+            workspace,
+            third_party: self.places.third_party.clone(),
+            aliases: self.aliases(),
+            exports,
+            reaching,
+            repositories: self.repositories(built),
+            warnings: self
+                .idle_overrides(built)
+                .into_iter()
+                .chain(self.unlistable())
+                .chain(buck_files.warnings.iter().cloned())
+                .collect(),
+        }
+    }
+
+    /// A user's `visibility` must not lock out what Cargo lets in.
+    fn admit_dependents(&self, index: PackageIndex, node: &mut Node, built: &[PackageIndex]) {
+        for target in node
+            .targets
+            .iter_mut()
+            .filter(|target| target.kind <= TargetKind::Macro)
+        {
+            if target.visibility.is_empty() || target.visibility.contains("PUBLIC") {
+                continue;
+            }
+            let dependents = built.iter().filter(|other| {
+                self.dependencies(**other)
+                    .any(|dependency| dependency == index)
+            });
+            let folders = dependents.map(|other| &self.places.folders[*other]);
+            let folders = folders
+                .chain((!self.roots.contains_key(&index)).then_some(&self.places.third_party));
+            target
+                .visibility
+                .extend(folders.map(|folder| format!("//{folder}:")));
+        }
+    }
+
+    fn repositories(
+        &self,
+        built: &[PackageIndex],
+    ) -> BTreeMap<String, (Repository, Option<Copied>)> {
+        let mut repositories = BTreeMap::new();
+        for index in built {
+            if let Origin::Git {
+                url,
+                commit,
+                checkout,
+            } = &self.workspace.origins[*index]
+            {
+                let is_vendored = self.settings.vendor;
+                let copied = is_vendored.then(|| Copied {
+                    identity: commit.clone(),
+                    from: checkout.clone(),
+                    into: TREE,
+                    only: None,
+                });
+                let repository = Repository {
+                    url: url.clone(),
+                    commit: commit.clone(),
+                    is_vendored,
+                };
+                repositories.insert(
+                    places::repository_folder(&self.places.third_party, url, commit),
+                    (repository, copied),
+                );
+            }
+        }
+        repositories
+    }
+
+    fn workspace_node(
+        &self,
+        built: &[PackageIndex],
+        exports: &BTreeMap<String, BTreeSet<Export>>,
+    ) -> WorkspaceNode {
+        let (platforms, folder) = (&self.workspace.platforms, self.project.workspace_folder());
+        let is_member = |index: &PackageIndex| self.roots.contains_key(index);
+        let placed = built.iter().map(|index| {
+            let package = &self.workspace.metadata.packages[*index];
+            profiles::Placed {
+                name: &package.name,
+                version: &package.version,
+                folder: &self.places.folders[*index],
+                is_member: is_member(index),
+            }
+        });
+        let members_are_below = built.iter().any(|index| {
+            !is_member(index) && self.dependencies(*index).any(|below| is_member(&below))
+        });
+        let configs = platforms
+            .triples
+            .iter()
+            .zip(&platforms.configs)
+            .filter(|(_, config)| !config.is_empty());
+        let with_block = exports
+            .keys()
+            .chain(self.roots.keys().map(|index| &self.places.folders[*index]));
+        // Elsewhere, a walk finds a block and its marker shows whose it is.
+        let is_in_checkout = |other: &str| {
+            self.workspace
+                .tree
+                .checkout_of(&self.project.cell.join(other))
+                .is_some()
+        };
+        let outside: BTreeSet<&String> = with_block
+            .filter(|other| !paths::is_below(other, &folder) || is_in_checkout(other))
+            .collect();
+        WorkspaceNode {
+            platforms: platforms.names(platforms.targets),
+            hosts: platforms.names(platforms.hosts),
+            default_platform: platforms.default.map(|triple| triple.to_string()),
+            profiles: profiles::lower(
+                &self.workspace.profiles,
+                &placed.collect::<Vec<_>>(),
+                members_are_below,
+            ),
+            variables: self.workspace.variables.clone(),
+            targets: configs
+                .map(|(triple, config)| (triple.to_string(), config.clone()))
+                .collect(),
+            toolchain: self.workspace.toolchain.clone(),
+            skip: self.workspace.strays.unusable.committed.clone(),
+            exports_from: outside.into_iter().cloned().collect(),
+            folder,
+        }
+    }
+}

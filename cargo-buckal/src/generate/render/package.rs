@@ -1,0 +1,130 @@
+//! A package's `cargo.package` call.
+
+use super::starlark::{ToValue, Value, call, flag, required};
+use crate::model::node::{Items, Locality, Node, Scope, Source, TargetNode};
+use crate::model::packages::TargetKind;
+
+pub(super) fn package(node: &Node) -> Value {
+    let always = Scope::default();
+    let conditional = node
+        .conditions
+        .iter()
+        .filter(|(scope, _)| **scope != always);
+    let arguments = [
+        ("name", (&node.name).into()),
+        (
+            "conditions",
+            Value::List(
+                conditional
+                    .map(|(scope, items)| when(scope, items))
+                    .collect(),
+            ),
+        ),
+        ("declared_features", (&node.declared_features).into()),
+        ("edition", (&node.edition).into()),
+        ("inputs", (&node.inputs).into()),
+        ("links", node.links.to_value()),
+        ("lints", (&node.lints).into()),
+        ("manifest", node.manifest.to_value()),
+        ("origin", origin(node.locality).into()),
+        ("outside_digest", (&node.outside_digest).into()),
+        ("platforms", node.platforms.to_value()),
+        ("script_inputs", (&node.script_inputs).into()),
+        ("source", source(&node.source)),
+        (
+            "targets",
+            required(Value::List(node.targets.iter().map(target).collect())),
+        ),
+        ("version", (&node.version).into()),
+        ("workspace", Value::Bare("WORKSPACE".to_owned())),
+    ];
+    call(
+        "cargo.package",
+        arguments
+            .into_iter()
+            .chain(node.conditions.get(&always).into_iter().flat_map(items)),
+    )
+}
+
+fn origin(locality: Locality) -> &'static str {
+    match locality {
+        Locality::Member => "member",
+        Locality::Path => "path",
+        Locality::Remote => "",
+    }
+}
+
+fn source(source: &Source) -> Value {
+    match source {
+        Source::Beside => Value::Absent,
+        Source::Archive {
+            registry,
+            sha256,
+            bytes,
+        } => call(
+            "cargo.archive",
+            [
+                ("bytes", Value::Bare(bytes.to_string())),
+                ("registry", registry.into()),
+                ("sha256", sha256.into()),
+            ],
+        ),
+        Source::Folder { label, path } => call(
+            "cargo.folder",
+            [("label", label.into()), ("path", path.into())],
+        ),
+    }
+}
+
+fn when(scope: &Scope, held: &Items) -> Value {
+    let scope = [
+        ("hosts", scope.hosts.to_value()),
+        ("platforms", scope.platforms.to_value()),
+        ("roles", scope.roles.to_value()),
+    ];
+    call("cargo.when", scope.into_iter().chain(items(held)))
+}
+
+fn items(items: &Items) -> impl Iterator<Item = (&str, Value)> {
+    let dependencies = items
+        .dependencies
+        .iter()
+        .map(|(key, labels)| (key.as_str(), labels.to_value()));
+    dependencies.chain([
+        ("features", (&items.features).into()),
+        ("units", (&items.units).into()),
+    ])
+}
+
+fn target(target: &TargetNode) -> Value {
+    // The macro derives the others from the kind and the name.
+    let has_own_label = target.kind <= TargetKind::Macro && target.label != target.name;
+    call(
+        "cargo.target",
+        [
+            ("name", (&target.name).into()),
+            ("crate_types", (&target.crate_types).into()),
+            ("doctest", flag(target.doctest, false)),
+            ("edition", target.edition.to_value()),
+            ("env", target.env.to_value()),
+            ("extra_deps", (&target.extra_deps).into()),
+            ("harness", flag(target.harness, true)),
+            ("inputs", (&target.inputs).into()),
+            ("kind", target.kind.as_str().into()),
+            (
+                "label",
+                if has_own_label {
+                    (&target.label).into()
+                } else {
+                    Value::Absent
+                },
+            ),
+            ("path", (&target.path).into()),
+            ("platforms", target.platforms.to_value()),
+            ("rustc_flags", (&target.rustc_flags).into()),
+            ("tested", flag(target.tested, false)),
+            ("unstable", flag(target.unstable, false)),
+            ("visible_to", (&target.visibility).into()),
+        ],
+    )
+}
