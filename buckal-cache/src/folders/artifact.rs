@@ -4,33 +4,18 @@ use anyhow::{Context, Result, ensure};
 use buckal_workspace::settings::Artifact;
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::portable::item;
+use super::key::Key;
 use crate::process;
 
-/// The key's files, and its other parts.
-pub(super) fn key_parts(
-    artifact: &Artifact,
-    root: &Utf8Path,
-) -> Result<(Vec<Utf8PathBuf>, Vec<String>)> {
-    let mut key_files = Vec::new();
-    for path in &artifact.key_files {
-        ensure!(
-            root.join(&**path).exists(),
-            "its key file `{}` is missing",
-            &**path
-        );
-        key_files.extend(item::list(root, path)?);
+pub(super) fn key(artifact: &Artifact, root: &Utf8Path) -> Result<Key> {
+    let named: Vec<_> = artifact
+        .key_files
+        .iter()
+        .map(|it| it.to_path_buf())
+        .collect();
+    for path in &named {
+        ensure!(root.join(path).exists(), "its key file `{path}` is missing");
     }
-    for path in &key_files {
-        let path = root.join(path);
-        let is_linked_folder = path.is_symlink() && path.is_dir();
-        ensure!(
-            !is_linked_folder,
-            "its key has `{path}`, a symlink to a folder"
-        );
-    }
-    key_files.retain(|path| root.join(path).is_file());
-
     let mut parts = vec!["artifact".to_owned(), artifact.name.clone()];
     parts.extend(artifact.paths.iter().map(|path| path.to_string()));
     for command in &artifact.key_commands {
@@ -39,7 +24,7 @@ pub(super) fn key_parts(
         let printed = printed.with_context(|| format!("its key command `{command}` failed"))?;
         parts.extend([command.clone(), printed]);
     }
-    Ok((key_files, parts))
+    Key::new(root, named, parts)
 }
 
 /// Its paths, without those that another one holds.

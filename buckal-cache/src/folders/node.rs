@@ -1,15 +1,16 @@
 //! `node_modules`, as npm, yarn, pnpm and bun make it.
 
 use std::process::Command;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use anyhow::Result;
+use buckal_workspace::files;
 use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::portable::item;
+use super::key::Key;
 use crate::process;
 
-const FOLDER: &str = "node_modules";
+pub(super) const FOLDER: &str = "node_modules";
 const LOCKFILES: [&str; 6] = [
     "package-lock.json",
     "npm-shrinkwrap.json",
@@ -70,24 +71,18 @@ impl Install {
         self.home.join(FOLDER)
     }
 
-    /// The key's files, and its other parts.
-    pub(super) fn key_parts(&self, root: &Utf8Path) -> Result<(Vec<Utf8PathBuf>, Vec<String>)> {
-        let mut key_files = Vec::new();
-        for path in LOCKFILES
+    pub(super) fn key(&self, root: &Utf8Path) -> Result<Key> {
+        let named = LOCKFILES
             .iter()
             .chain(&SETTINGS)
-            .map(|it| self.home.join(it))
-        {
-            if root.join(&path).exists() {
-                key_files.extend(item::list(root, &path)?);
-            }
-        }
-        key_files.retain(|path| root.join(path).is_file());
+            .map(|it| self.home.join(it));
+        let named: Vec<_> = named.collect();
         let version = |program: &str| {
             let mut command = Command::new(which::which(program).ok()?);
             process::output(command.arg("--version").current_dir(root.join(&self.home))).ok()
         };
-        let uses_bun = key_files.iter().any(|it| it.file_stem() == Some("bun"));
+        let is_buns = |it: &Utf8PathBuf| it.file_stem() == Some("bun") && root.join(it).exists();
+        let uses_bun = named.iter().any(is_buns);
         let mut parts = vec![
             FOLDER.to_owned(),
             version("node").unwrap_or_default(),
@@ -100,15 +95,31 @@ impl Install {
         if std::env::var_os("NODE_ENV").is_some_and(|it| it == "production") {
             parts.push("production".into());
         }
-        Ok((key_files, parts))
+        Key::new(root, named, parts)
     }
 
-    /// The newest receipt.
-    pub(super) fn receipt(&self, root: &Utf8Path) -> Option<Utf8PathBuf> {
+    /// When each of the receipts that are there was written.
+    pub(super) fn receipt_times(&self, root: &Utf8Path) -> impl Iterator<Item = SystemTime> {
         let paths = RECEIPTS.map(|name| root.join(self.main_folder()).join(name));
-        let dated = paths.map(|path| Some((path.metadata().ok()?.modified().ok()?, path)));
-        dated.into_iter().flatten().max().map(|(_, path)| path)
+        paths.into_iter().filter_map(|it| files::modified(&it).ok())
     }
+}
+
+/// Whether a path is in a folder that managers make for themselves, or is a file that they keep.
+pub(super) fn is_managers(path: &Utf8Path) -> bool {
+    let below = path.iter().rev().take_while(|part| *part != FOLDER).last();
+    below.is_some_and(|name| {
+        [".bin", ".bun", ".store", ".DS_Store"].contains(&name)
+            || name.starts_with(".pnpm")
+            || RECEIPTS.contains(&name)
+    })
+}
+
+/// The files in which pnpm notes where its store and the project's packages are.
+pub(super) fn is_record(path: &Utf8Path) -> bool {
+    let name = path.file_name().unwrap_or_default();
+    path.parent().is_some_and(|it| it.ends_with(FOLDER))
+        && (name == ".modules.yaml" || name.starts_with(".pnpm-workspace-state"))
 }
 
 /// Bundlers keep their own caches here, and those follow from the sources, not from the key.

@@ -7,14 +7,19 @@ use buckal_workspace::files::{self, names_in};
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
+use super::relocation::Relocation;
 use crate::portable::item::{self, Item};
-use crate::portable::roots::Roots;
 use crate::store::Store;
 
 const STAGING: &str = ".buckal-restoring-";
 
-pub(super) fn capture(store: &Store, root: &Utf8Path, paths: &[Utf8PathBuf]) -> Result<Vec<Item>> {
-    let roots = Roots::new(&[("checkout", root)]);
+/// Each item comes with whether it may name the checkout where that is not rewritten.
+pub(super) fn capture(
+    store: &Store,
+    root: &Utf8Path,
+    paths: &[Utf8PathBuf],
+) -> Result<Vec<(Item, bool)>> {
+    let relocation = Relocation::of(root);
     let last_change = || {
         let times = paths
             .par_iter()
@@ -23,19 +28,27 @@ pub(super) fn capture(store: &Store, root: &Utf8Path, paths: &[Utf8PathBuf]) -> 
     };
     let before = last_change()?;
     let items = paths.par_iter();
-    let items = items.map(|path| Item::capture(store, &roots, root, path, |_| {}));
+    let items = items.map(|path| {
+        let mut names_checkout = false;
+        let inspect = |bytes: &[u8]| names_checkout = relocation.is_left_in(path, bytes);
+        Ok((
+            Item::capture(store, &relocation, root, path, inspect)?,
+            names_checkout,
+        ))
+    });
     let items = items.collect::<Result<_>>()?;
     ensure!(last_change()? == before, "it changed while it was read");
     Ok(items)
 }
 
 /// Builds the folders aside and then renames them, so that none is ever there in part.
+/// Returns the time that all their files have.
 pub(super) fn restore(
     store: &Store,
     root: &Utf8Path,
     items: Vec<Item>,
     allowed: &[Utf8PathBuf],
-) -> Result<()> {
+) -> Result<SystemTime> {
     item::check_contained(&items)?;
     let mut tops: Vec<_> = allowed.iter().collect();
     tops.retain(|top| items.iter().any(|item| item.path == **top));
@@ -54,9 +67,9 @@ pub(super) fn restore(
     fs_err::write(aside.join(".gitignore"), "*\n")?;
     let aside = aside.join("files");
 
-    let roots = Roots::new(&[("checkout", root)]);
+    let relocation = Relocation::of(root);
     let now = files::time_in(root)?;
-    let place = |item: &Item| item.place(store, &roots, &aside.join(&item.path), now);
+    let place = |item: &Item| item.place(store, &relocation, &aside.join(&item.path), now);
     items.par_iter().try_for_each(place)?;
     for item in &items {
         item.seal(&aside.join(&item.path), now)?;
@@ -71,7 +84,7 @@ pub(super) fn restore(
         fs_err::create_dir_all(to.parent().unwrap_or(root))?;
         fs_err::rename(aside.join(top), to)?;
     }
-    Ok(())
+    Ok(now)
 }
 
 /// Refuses a path that a symlink on its way leads out of the project.

@@ -11,7 +11,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use super::discover;
 use crate::cargo::{CargoCommand, CargoProject, collect_garbage};
-use crate::folders::{FolderSet, Key, node_modules};
+use crate::folders::{FolderSet, Key, Lookup, node_modules};
 use crate::report::{Reporter, count};
 use crate::store::{Digest, Kind, Mirror, Store};
 
@@ -90,15 +90,18 @@ impl<'a> Project<'a> {
                 continue;
             }
             let restored = set.key(self.root).and_then(|key| {
-                if set.restore(store, self.root, &key)? {
-                    self.reporter
-                        .status("Restored", &format!("{name} from the cache"));
-                } else if main.is_some_and(|it| self.seed(store, &set, &key, it, *is_main_busy)) {
-                    lacking.seeded.push(name.clone());
-                } else {
-                    self.reporter
-                        .status("Missing", &format!("{name}: it is not in the cache"));
-                    lacking.absent.push((name.clone(), key.digest));
+                match set.restore(store, self.root, &key)? {
+                    Lookup::Hit(()) => self
+                        .reporter
+                        .status("Restored", &format!("{name} from the cache")),
+                    _ if main.is_some_and(|it| self.seed(store, &set, &key, it, *is_main_busy)) => {
+                        lacking.seeded.push(name.clone());
+                    }
+                    Lookup::Miss(reason) => {
+                        self.reporter
+                            .status("Missing", &format!("{name}: {reason}"));
+                        lacking.absent.push((name.clone(), key.digest));
+                    }
                 }
                 Ok(())
             });

@@ -24,6 +24,11 @@ fn web_project(sandbox: &Sandbox, lockfile: &str) -> Tree {
     ])
 }
 
+/// Lets the clock of the filesystem move on, and the leeway after a receipt pass.
+pub fn pause() {
+    std::thread::sleep(std::time::Duration::from_millis(60));
+}
+
 fn install(tree: &Tree) {
     tree.run("sh", &["-ec", "cd web; install"]).succeeds();
 }
@@ -122,8 +127,7 @@ fn an_install_that_is_stale_or_edited_is_neither_seeded_nor_saved() {
         let sandbox = Sandbox::isolated();
         let a = web_project(&sandbox, "yarn.lock");
         install(&a);
-        let backdate = "find web -type f -o -type l | xargs touch -h -t 202001010000";
-        a.run("sh", &["-ec", backdate]).succeeds();
+        pause();
         a.write_all(&[(file, "changed")]).commit();
         a.buckal("cache save").succeeds().says(reason);
         a.buckal("-v worktree add ../b").succeeds().says(reason);

@@ -3,6 +3,7 @@
 #![cfg(unix)]
 
 mod commands;
+mod folder_contents;
 mod folders;
 mod hidden_inputs;
 mod property;
