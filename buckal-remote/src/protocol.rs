@@ -1,5 +1,7 @@
 //! The published definitions, and what server and client both need to say about digests.
 
+use std::io::{self, ErrorKind};
+
 use buckal_cache::store::{self, Algorithm};
 use sha2::{Digest as _, Sha256};
 use tonic::Status;
@@ -44,14 +46,7 @@ impl Blob {
 
     /// Every server has the empty blob, so clients never upload it.
     pub(crate) fn is_empty(&self) -> bool {
-        self.size == 0 && self.digest.hex() == digest_of(b"").hash
-    }
-}
-
-pub(crate) fn digest_of(bytes: &[u8]) -> api::Digest {
-    api::Digest {
-        hash: format!("{:x}", Sha256::digest(bytes)),
-        size_bytes: bytes.len() as i64,
+        self.size == 0 && self.digest.hex() == format!("{:x}", Sha256::digest(b""))
     }
 }
 
@@ -74,6 +69,28 @@ pub(crate) fn check_function(function: i32) -> Result<(), Status> {
     }
 }
 
-pub(crate) fn internal(error: impl std::fmt::Display) -> Status {
-    Status::internal(format!("{error:#}"))
+/// A failure of the server's own. The protocol has a code for a full disk.
+pub(crate) fn internal(error: impl Into<anyhow::Error>) -> Status {
+    let error = error.into();
+    let mut causes = error
+        .chain()
+        .filter_map(|it| it.downcast_ref::<io::Error>());
+    match causes.any(|it| matches!(it.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)) {
+        true => Status::resource_exhausted(format!("{error:#}")),
+        false => Status::internal(format!("{error:#}")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_disk_has_its_own_code() {
+        let code = |kind| {
+            internal(anyhow::Error::new(io::Error::from(kind)).context("cannot write")).code()
+        };
+        assert_eq!(code(ErrorKind::StorageFull), tonic::Code::ResourceExhausted);
+        assert_eq!(code(ErrorKind::PermissionDenied), tonic::Code::Internal);
+    }
 }

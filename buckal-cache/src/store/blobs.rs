@@ -45,6 +45,13 @@ impl Store {
         metadata.is_file().then_some(metadata.len())
     }
 
+    /// Has gc treat a SHA-256 blob as used just now, whether an entry lists it or not.
+    pub fn keep_blob(&self, digest: Digest) {
+        if digest.algorithm() == Algorithm::Sha256 {
+            let _ = platform::set_modified(self.blob_path(digest), SystemTime::now());
+        }
+    }
+
     /// Stores bytes under their BLAKE3 digest. `original` is a file that holds the same bytes,
     /// whose disk blocks the blob shares where the filesystem can clone.
     pub(crate) fn put(&self, bytes: &[u8], original: Option<&Utf8Path>) -> Result<Digest> {

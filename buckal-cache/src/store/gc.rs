@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 use anyhow::Result;
 
 use super::survey::{Found, Survey, files_at};
-use super::{Kind, Limits, Store};
+use super::{Algorithm, Digest, Kind, Limits, Store};
 use crate::platform;
 
 /// How long a file that no entry lists is spared, for a writer that holds no lease.
@@ -95,7 +95,18 @@ fn choose_garbage(survey: Survey, limits: Limits, now: SystemTime) -> Vec<Found>
     let mut kept = HashSet::new();
     let mut variants = HashMap::new();
     let mut size = 0;
+    // A client that was told of a blob may be about to publish an entry that lists it.
+    let is_promised = |it: &(&Digest, &Found)| {
+        it.0.algorithm() == Algorithm::Sha256 && age(it.1, now) <= GRACE.min(limits.max_age)
+    };
+    let mut promised: Vec<_> = blobs.iter().filter(is_promised).collect();
+    promised.sort_by_key(|it| it.1.modified);
     for entry in entries {
+        while let Some((digest, file)) = promised.pop_if(|it| it.1.modified > entry.file.modified) {
+            if size + file.size <= limits.max_size && kept.insert(*digest) {
+                size += file.size;
+            }
+        }
         let key = entry.file.path.parent().map(ToOwned::to_owned);
         let rank = variants.entry(key).or_insert(0);
         *rank += 1;
@@ -121,10 +132,12 @@ fn choose_garbage(survey: Survey, limits: Limits, now: SystemTime) -> Vec<Found>
 
     for (digest, file) in blobs {
         let awaited = !listed.contains(&digest) && age(&file, now) <= GRACE;
-        if awaited && size + file.size <= limits.max_size {
-            size += file.size;
-        } else if !kept.contains(&digest) {
-            doomed.push(file);
+        if kept.contains(&digest) {
+            continue;
+        }
+        match awaited && size + file.size <= limits.max_size {
+            true => size += file.size,
+            false => doomed.push(file),
         }
     }
     doomed

@@ -13,7 +13,7 @@ pub trait Mirror: Send + Sync + std::fmt::Debug {
     fn is_usable(&self) -> bool;
     /// The entries under some keys, the newest first, without their blobs.
     fn variants(&self, keys: &[Digest]) -> Result<Vec<(Digest, Entry)>>;
-    /// Brings blobs of those entries into the store.
+    /// Brings blobs of those entries into the store, but for those that it has lost.
     fn download(&self, store: &Store, blobs: &[Digest]) -> Result<()>;
     /// Publishes entries of the store, each under another key. Returns how many were new.
     fn upload(&self, store: &Store, entries: &[(Digest, Entry)]) -> Result<usize>;

@@ -1,31 +1,33 @@
-//! One connection to a service. Every call has a deadline, so a slow service cannot hold a build.
+//! One connection to a service, and what the service has said of itself.
 
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use futures_util::{StreamExt, TryStreamExt, stream};
 use prost::Message;
 use tonic::metadata::MetadataMap;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Identity};
-use tonic::{Code, Request, Status};
+use tonic::{Code, Request};
 
 use super::Service;
+use super::calls::{Refusal, patiently, root_cause, within};
+use super::hashing::HashFunction;
+use crate::protocol::api;
 use crate::protocol::api::action_cache_client::ActionCacheClient;
 use crate::protocol::api::capabilities_client::CapabilitiesClient;
-use crate::protocol::{api, digest_of};
 
 /// How long a service may take to say that it is there.
 const GREETING: Duration = Duration::from_secs(3);
-/// How long any other step may take, beside the time for its bytes.
-const STEP: Duration = Duration::from_secs(10);
-/// In bytes a second. Below this, compiling is likely to be faster.
-const SLOWEST: u64 = 1_000_000;
-const CALLS_AT_ONCE: usize = 16;
+/// Well below the 4 MiB that gRPC allows unless told otherwise.
+const LARGEST_BATCH: i64 = 1 << 20;
 
 pub(super) struct Connection {
     pub(super) channel: Channel,
     pub(super) instance: String,
     pub(super) can_execute: bool,
+    pub(super) hash: HashFunction,
+    /// In bytes.
+    pub(super) largest_batch: i64,
+    pub(super) largest_blob: i64,
     headers: MetadataMap,
 }
 
@@ -46,20 +48,30 @@ impl Connection {
         }
         within(GREETING, async {
             let channel = endpoint.connect().await;
-            let mut connection = Connection {
-                channel: channel.map_err(|error| anyhow!("{}", root_cause(&error)))?,
-                instance: service.instance.clone().unwrap_or_default(),
-                can_execute: false,
-                headers,
+            let channel = channel.map_err(|error| anyhow!("{}", root_cause(&error)))?;
+            let instance = service.instance.clone().unwrap_or_default();
+            let ask = async || {
+                let instance_name = instance.clone();
+                let question = api::GetCapabilitiesRequest { instance_name };
+                let request = Request::from_parts(headers.clone(), Default::default(), question);
+                let mut client = CapabilitiesClient::new(channel.clone());
+                Ok(client.get_capabilities(request).await.map_err(Refusal)?)
             };
-            let request = connection.request(api::GetCapabilitiesRequest {
-                instance_name: connection.instance.clone(),
-            });
-            let mut client = CapabilitiesClient::new(connection.channel.clone());
-            let answer = client.get_capabilities(request).await.map_err(refusal)?;
-            let execution = answer.into_inner().execution_capabilities;
-            connection.can_execute = execution.is_some_and(|it| it.exec_enabled);
-            Ok(connection)
+            let answer = patiently(ask).await?.into_inner();
+            let cache = answer.cache_capabilities.unwrap_or_default();
+            // Zero means that there is no limit.
+            let limit = |advertised: i64| if advertised > 0 { advertised } else { i64::MAX };
+            Ok(Connection {
+                can_execute: answer
+                    .execution_capabilities
+                    .is_some_and(|it| it.exec_enabled),
+                hash: HashFunction::among(&Vec::from_iter(cache.digest_functions()))?,
+                largest_batch: limit(cache.max_batch_total_size_bytes).min(LARGEST_BATCH),
+                largest_blob: limit(cache.max_cas_blob_size_bytes),
+                channel,
+                instance,
+                headers,
+            })
         })
         .await
     }
@@ -71,27 +83,29 @@ impl Connection {
     pub(super) async fn look_up(&self, name: &Name) -> Result<Option<api::ActionResult>> {
         let request = self.request(api::GetActionResultRequest {
             instance_name: self.instance.clone(),
-            action_digest: Some(digest_of(&name.action)),
+            action_digest: Some(self.hash.of(&name.action)),
+            digest_function: self.hash.number(),
             ..Default::default()
         });
         let mut client = ActionCacheClient::new(self.channel.clone());
         match client.get_action_result(request).await {
             Ok(result) => Ok(Some(result.into_inner())),
             Err(status) if status.code() == Code::NotFound => Ok(None),
-            Err(status) => Err(refusal(status)),
+            Err(status) => Err(Refusal(status).into()),
         }
     }
 
     pub(super) async fn record(&self, name: &Name, result: api::ActionResult) -> Result<()> {
         let request = self.request(api::UpdateActionResultRequest {
             instance_name: self.instance.clone(),
-            action_digest: Some(digest_of(&name.action)),
+            action_digest: Some(self.hash.of(&name.action)),
+            digest_function: self.hash.number(),
             action_result: Some(result),
             ..Default::default()
         });
         let mut client = ActionCacheClient::new(self.channel.clone());
         let answer = client.update_action_result(request).await;
-        answer.map(drop).map_err(refusal)
+        Ok(answer.map(drop).map_err(Refusal)?)
     }
 }
 
@@ -102,52 +116,20 @@ pub(super) struct Name {
 }
 
 impl Name {
-    pub(super) fn of(words: &[&str]) -> Name {
+    pub(super) fn of(words: &[&str], hash: HashFunction) -> Name {
         let command = api::Command {
             arguments: words.iter().map(ToString::to_string).collect(),
             ..Default::default()
         };
         let command = command.encode_to_vec();
         let action = api::Action {
-            command_digest: Some(digest_of(&command)),
-            input_root_digest: Some(digest_of(b"")),
+            command_digest: Some(hash.of(&command)),
+            input_root_digest: Some(hash.of(b"")),
             ..Default::default()
         };
         let action = action.encode_to_vec();
         Name { action, command }
     }
-}
-
-/// Makes calls side by side, which between them move `bytes`. The answers keep their order.
-pub(super) async fn all<T>(
-    bytes: u64,
-    calls: impl IntoIterator<Item = impl Future<Output = Result<T>>>,
-) -> Result<Vec<T>> {
-    let calls: Vec<_> = calls.into_iter().collect();
-    let rounds = (calls.len() / CALLS_AT_ONCE) as u32;
-    let allowed = STEP + Duration::from_millis(200) * rounds + Duration::from_secs(bytes / SLOWEST);
-    let answers = stream::iter(calls).buffered(CALLS_AT_ONCE);
-    within(allowed, answers.try_collect()).await
-}
-
-async fn within<T>(allowed: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
-    let finished = tokio::time::timeout(allowed, work).await;
-    finished.map_err(|_| anyhow!("it took more than {} seconds", allowed.as_secs()))?
-}
-
-pub(super) fn refusal(status: Status) -> anyhow::Error {
-    match std::error::Error::source(&status) {
-        Some(source) => anyhow!("{}", root_cause(source)),
-        None => anyhow!("{:?}: {}", status.code(), status.message()),
-    }
-}
-
-/// The layers above it say only "transport error".
-fn root_cause(mut error: &dyn std::error::Error) -> &dyn std::error::Error {
-    while let Some(source) = error.source() {
-        error = source;
-    }
-    error
 }
 
 fn tls(service: &Service) -> Result<ClientTlsConfig> {

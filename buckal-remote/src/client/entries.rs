@@ -1,22 +1,32 @@
 //! Keeps entries of the store on any service, so that the Cargo cache reaches other machines.
 //!
-//! The variants under one key are the output files of one action result: `ID/body` is an entry's
-//! body, and `ID/HASH` is its blob with that BLAKE3 hash. The service thus keeps them all alive.
 //! Two machines that publish at once may lose a variant, which is only a miss.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result};
-use buckal_cache::store::{Algorithm, Digest, Entry, Limits, Store};
+use buckal_cache::store::{Digest, Entry, Limits, Store};
 use tokio::runtime::Runtime;
+use tonic::Code;
 
 use super::Service;
-use super::connection::{Connection, Name, all};
+use super::calls::{for_each, has_code};
+use super::connection::{Connection, Name};
+use super::hashing::HashFunction;
 use super::transfer::Parcel;
+use super::variants::{self, Names, Variant};
 use crate::protocol::api;
 
-const BODY: &str = "body";
+/// How a service refuses one result, such as one whose blob it has evicted a moment ago.
+const UNFIT: [Code; 3] = [Code::FailedPrecondition, Code::NotFound, Code::OutOfRange];
+
+/// A variant with what its body and its tree hold.
+struct Opened {
+    variant: Variant,
+    body: Vec<u8>,
+    blobs: Vec<Names>,
+}
 
 pub struct Client {
     runtime: Runtime,
@@ -50,25 +60,29 @@ impl Client {
         self.connection.can_execute
     }
 
+    /// Buck2 names blobs by SHA-256, which a service need not take.
+    pub fn suits_buck2(&self) -> bool {
+        self.connection.hash == HashFunction::Sha256
+    }
+
     pub(crate) fn variants(&mut self, keys: &[Digest]) -> Result<Vec<(Digest, Entry)>> {
-        let indexes = self.indexes(keys)?;
-        let (mut entries, mut bodies) = (Vec::new(), Vec::new());
-        for (key, index) in keys.iter().zip(&indexes) {
-            for variant in variants_in(index).filter_map(Variant::parse) {
+        let mut entries = Vec::new();
+        for (key, variants) in keys.iter().zip(self.runtime.block_on(self.open(keys))?) {
+            for Opened {
+                variant,
+                body,
+                blobs,
+            } in variants
+            {
                 let entry = Entry {
                     id: variant.id,
-                    blobs: variant.blobs.iter().map(|it| it.0).collect(),
-                    body: Vec::new(),
+                    blobs: blobs.iter().map(|it| it.0).collect(),
+                    body,
                     last_used: SystemTime::UNIX_EPOCH,
                 };
                 entries.push((*key, entry));
-                bodies.push(variant.body);
-                self.offered.extend(variant.blobs);
+                self.offered.extend(blobs);
             }
-        }
-        let bodies = self.runtime.block_on(self.connection.read(&bodies))?;
-        for ((_, entry), body) in entries.iter_mut().zip(bodies) {
-            entry.body = body;
         }
         Ok(entries)
     }
@@ -83,80 +97,113 @@ impl Client {
             .block_on(self.connection.receive(store, &named))
     }
 
+    /// An entry that the service has, but not with all its blobs, is published again.
     pub(crate) fn upload(&self, store: &Store, entries: &[(Digest, Entry)]) -> Result<usize> {
         let keys: Vec<_> = entries.iter().map(|it| it.0).collect();
+        let connection = &self.connection;
         let (mut parcels, mut results) = (Vec::new(), Vec::new());
-        for ((key, entry), index) in entries.iter().zip(self.indexes(&keys)?) {
-            let id = entry.id.hex();
-            if index.iter().any(|file| file.path.starts_with(&id)) {
+        for ((key, entry), mut variants) in entries
+            .iter()
+            .zip(self.runtime.block_on(self.whole(&keys))?)
+        {
+            if variants.iter().any(|it| it.id == entry.id) {
                 continue;
             }
-            let mut files = BTreeMap::from([(BODY.into(), Parcel::of_bytes(entry.body.clone()))]);
-            for blob in &entry.blobs {
-                files.insert(blob.hex(), Parcel::of_blob(store, *blob)?);
+            let rank = variants.first().map_or(0, |it| it.rank.saturating_add(1));
+            let (variant, packed) = self.pack(store, entry, rank)?;
+            if packed
+                .iter()
+                .any(|it| it.digest.size_bytes > connection.largest_blob)
+            {
+                continue;
             }
-            let new = files.iter().map(|(name, parcel)| api::OutputFile {
-                path: format!("{id}/{name}"),
-                digest: Some(parcel.digest.clone()),
-                ..Default::default()
-            });
-            let older = variants_in(&index).take(Limits::default().max_variants - 1);
-            let result = api::ActionResult {
-                output_files: new.chain(older.flatten().cloned()).collect(),
-                ..Default::default()
-            };
-            let name = name(*key);
-            parcels.extend(files.into_values());
-            parcels.extend([name.action.clone(), name.command.clone()].map(Parcel::of_bytes));
-            results.push((name, result));
+            variants.insert(0, variant);
+            variants.truncate(Limits::default().max_variants);
+            let name = self.name(*key);
+            let action = [&name.action, &name.command];
+            parcels.extend(packed);
+            parcels.extend(action.map(|it| Parcel::of_bytes(it.clone(), connection.hash)));
+            results.push((name, variants::result_of(&variants)));
         }
         self.runtime.block_on(async {
-            self.connection.send(store, &parcels).await?;
-            let calls = results.iter();
-            let calls = calls.map(|(name, result)| self.connection.record(name, result.clone()));
-            Ok(all(0, calls).await?.len())
-        })
-    }
-
-    fn indexes(&self, keys: &[Digest]) -> Result<Vec<Vec<api::OutputFile>>> {
-        let calls = keys.iter().map(async |key| {
-            let result = self.connection.look_up(&name(*key)).await?;
-            Ok(result.unwrap_or_default().output_files)
-        });
-        self.runtime.block_on(all(0, calls))
-    }
-}
-
-fn name(key: Digest) -> Name {
-    Name::of(&["cargo-buckal", "units-v1", &key.hex()])
-}
-
-fn variants_in(index: &[api::OutputFile]) -> impl Iterator<Item = &[api::OutputFile]> {
-    index.chunk_by(|left, right| left.path.split('/').next() == right.path.split('/').next())
-}
-
-struct Variant<'a> {
-    id: Digest,
-    body: &'a api::Digest,
-    blobs: Vec<(Digest, api::Digest)>,
-}
-
-impl Variant<'_> {
-    fn parse(files: &[api::OutputFile]) -> Option<Variant<'_>> {
-        let ours = |hex| Digest::from_hex(Algorithm::Blake3, hex).ok();
-        let (mut id, mut body, mut blobs) = (None, None, Vec::new());
-        for file in files {
-            let (folder, name) = file.path.split_once('/')?;
-            id = ours(folder);
-            match name {
-                BODY => body = file.digest.as_ref(),
-                _ => blobs.push((ours(name)?, file.digest.clone()?)),
+            connection.send(store, &parcels).await?;
+            let recorded = for_each(&results, 0, async |(name, result)| {
+                match connection.record(name, result.clone()).await {
+                    Err(error) if has_code(&error, &UNFIT) => Ok(Err(error)),
+                    other => other.map(Ok),
+                }
+            });
+            let (taken, refused): (Vec<_>, Vec<_>) =
+                recorded.await?.into_iter().partition(Result::is_ok);
+            // One result that is refused costs one unit. If all are, the service is at fault.
+            match refused.into_iter().next() {
+                Some(Err(error)) if taken.is_empty() => Err(error),
+                _ => Ok(taken.len()),
             }
-        }
-        Some(Variant {
-            id: id?,
-            body: body?,
-            blobs,
         })
+    }
+
+    fn pack(&self, store: &Store, entry: &Entry, rank: u64) -> Result<(Variant, Vec<Parcel>)> {
+        let hash = self.connection.hash;
+        let parcels = entry
+            .blobs
+            .iter()
+            .map(|it| Parcel::of_blob(store, *it, hash));
+        let mut parcels = parcels.collect::<Result<Vec<_>>>()?;
+        let names = entry.blobs.iter().zip(&parcels);
+        let tree = variants::tree_of(names.map(|(ours, it)| (*ours, it.digest.clone())).collect());
+        let [body, tree] = [entry.body.clone(), tree].map(|it| Parcel::of_bytes(it, hash));
+        let variant = Variant {
+            rank,
+            id: entry.id,
+            body: body.digest.clone(),
+            tree: tree.digest.clone(),
+        };
+        parcels.extend([body, tree]);
+        Ok((variant, parcels))
+    }
+
+    /// For each key, the variants whose body and tree the service still has.
+    async fn open(&self, keys: &[Digest]) -> Result<Vec<Vec<Opened>>> {
+        let listed = for_each(keys, 0, async |key| {
+            let result = self.connection.look_up(&self.name(*key)).await?;
+            Ok(variants::in_result(&result.unwrap_or_default()))
+        });
+        let listed = listed.await?;
+        let wanted = listed.iter().flatten().flat_map(|it| [&it.body, &it.tree]);
+        let contents = self.connection.read(wanted).await?;
+        let open = |variant: &Variant| {
+            Some(Opened {
+                body: contents.get(&variant.body)?.clone(),
+                blobs: variants::in_tree(contents.get(&variant.tree)?)?,
+                variant: variant.clone(),
+            })
+        };
+        Ok(listed
+            .iter()
+            .map(|it| it.iter().filter_map(open).collect())
+            .collect())
+    }
+
+    /// For each key, the variants of which the service has every blob.
+    async fn whole(&self, keys: &[Digest]) -> Result<Vec<Vec<Variant>>> {
+        let opened = self.open(keys).await?;
+        let blobs = opened.iter().flatten().flat_map(|it| &it.blobs);
+        let missing = self.connection.missing(blobs.map(|it| &it.1)).await?;
+        let is_whole = |it: &Opened| it.blobs.iter().all(|it| !missing.contains(&it.1));
+        let whole = |all: Vec<Opened>| {
+            all.into_iter()
+                .filter(is_whole)
+                .map(|it| it.variant)
+                .collect()
+        };
+        Ok(opened.into_iter().map(whole).collect())
+    }
+
+    fn name(&self, key: Digest) -> Name {
+        Name::of(
+            &["cargo-buckal", "units-v2", &key.hex()],
+            self.connection.hash,
+        )
     }
 }

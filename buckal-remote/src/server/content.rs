@@ -7,7 +7,7 @@ use tonic::{Code, Request, Response, Status, Streaming};
 
 use super::storage::{Cache, Storage};
 use crate::protocol::api::content_addressable_storage_server::ContentAddressableStorage;
-use crate::protocol::{Blob, api, check_function, status_of};
+use crate::protocol::{Blob, api, check_function, internal, status_of};
 
 /// How many bytes of blobs a batch may carry.
 pub(super) const MAX_BATCH: u64 = 4 << 20;
@@ -25,9 +25,10 @@ impl ContentAddressableStorage for Cache {
         let request = request.into_inner();
         check_function(request.digest_function)?;
         let answer = self.work(move |storage| {
+            let _lease = storage.store.lease().map_err(internal)?;
             let mut answer = api::FindMissingBlobsResponse::default();
             for digest in request.blob_digests {
-                if !storage.has(Blob::parse(Some(&digest))?) {
+                if !storage.promises(Blob::parse(Some(&digest))?) {
                     answer.missing_blob_digests.push(digest);
                 }
             }

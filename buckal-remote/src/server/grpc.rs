@@ -7,9 +7,11 @@ use anyhow::{Result, ensure};
 use bazel_remote_apis::build::bazel::semver::SemVer;
 use buckal_cache::store::{Digest, Limits, Store};
 use futures_util::TryStreamExt;
-use tonic::service::InterceptorLayer;
+use tonic::codegen::http;
+use tonic::service::{InterceptorLayer, LayerExt};
 use tonic::transport::server::TcpIncoming;
-use tonic::{Request, Response, Status};
+use tonic::{Code, Request, Response, Status};
+use tower::util::MapResponseLayer;
 
 use super::content::MAX_BATCH;
 use super::socket::Socket;
@@ -43,15 +45,27 @@ pub async fn serve(listener: TcpListener, token: &str, store: Store, limits: Lim
         )),
     };
     let cache = Cache(Arc::new(Storage::new(store, limits)));
+    let in_protocols_terms = MapResponseLayer::new(too_large_is_invalid);
+    let actions = ActionCacheServer::new(cache.clone()).max_decoding_message_size(MAX_MESSAGE);
+    let content =
+        ContentAddressableStorageServer::new(cache.clone()).max_decoding_message_size(MAX_MESSAGE);
     let server = tonic::transport::Server::builder()
         .layer(InterceptorLayer::new(authorize))
         .add_service(CapabilitiesServer::new(cache.clone()))
-        .add_service(ActionCacheServer::new(cache.clone()).max_decoding_message_size(MAX_MESSAGE))
-        .add_service(ByteStreamServer::new(cache.clone()).max_decoding_message_size(MAX_MESSAGE))
-        .add_service(
-            ContentAddressableStorageServer::new(cache).max_decoding_message_size(MAX_MESSAGE),
-        );
+        .add_service(ByteStreamServer::new(cache).max_decoding_message_size(MAX_MESSAGE))
+        .add_service(in_protocols_terms.named_layer(actions))
+        .add_service(in_protocols_terms.named_layer(content));
     Ok(server.serve_with_incoming(incoming).await?)
+}
+
+/// tonic answers a message over its limit with `OUT_OF_RANGE`, which only streams may use.
+fn too_large_is_invalid<T>(mut response: http::Response<T>) -> http::Response<T> {
+    let status = Status::from_header_map(response.headers());
+    if status.is_some_and(|it| it.code() == Code::OutOfRange) {
+        let code = i32::from(Code::InvalidArgument).into();
+        response.headers_mut().insert(Status::GRPC_STATUS, code);
+    }
+    response
 }
 
 #[tonic::async_trait]

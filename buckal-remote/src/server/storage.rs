@@ -53,6 +53,12 @@ impl Storage {
         self.store.blob_size(blob.digest) == Some(blob.size) || blob.is_empty()
     }
 
+    /// Like [`Storage::has`], for a client that will count on the answer: gc then spares the blob.
+    pub(super) fn promises(&self, blob: Blob) -> bool {
+        self.store.keep_blob(blob.digest);
+        self.has(blob)
+    }
+
     /// The reader fails at its end if the blob is damaged.
     pub(super) fn open(&self, blob: Blob) -> Result<Box<dyn Read + Send>, Status> {
         if blob.is_empty() {

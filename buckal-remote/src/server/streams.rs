@@ -86,11 +86,13 @@ impl ByteStream for Cache {
         request: Request<QueryWriteStatusRequest>,
     ) -> Result<Response<QueryWriteStatusResponse>, Status> {
         let blob = Blob::in_resource(&request.get_ref().resource_name)?;
-        let complete = self.work(move |storage| Ok(storage.has(blob))).await?;
-        Ok(Response::new(QueryWriteStatusResponse {
-            committed_size: if complete { blob.size as i64 } else { 0 },
-            complete,
-        }))
+        match self.work(move |storage| Ok(storage.promises(blob))).await? {
+            true => Ok(Response::new(QueryWriteStatusResponse {
+                committed_size: blob.size as i64,
+                complete: true,
+            })),
+            false => Err(Status::not_found("no part of the blob is in the cache")),
+        }
     }
 }
 

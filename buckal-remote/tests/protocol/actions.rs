@@ -124,3 +124,28 @@ async fn the_server_keeps_the_store_within_its_limit() {
     assert!(server.look_up("0").await.is_err());
     assert!(server.look_up("5").await.is_ok());
 }
+
+#[tokio::test]
+async fn a_blob_that_was_reported_present_outlives_its_old_entry() {
+    let server = Server::start().await;
+    let (asked, other) = (
+        server.put(&pattern(30_000)).await,
+        server.put(&pattern(30_001)).await,
+    );
+    for (action, blob) in [("older", &asked), ("newer", &other)] {
+        server
+            .record(action, &with_file(blob.clone()))
+            .await
+            .unwrap();
+        let file = fs_err::File::open(server.blob_file(blob)).unwrap();
+        file.file().set_modified(std::time::UNIX_EPOCH).unwrap();
+    }
+    assert!(server.has(&asked).await);
+    let limits = Limits {
+        max_size: 30_100,
+        ..Limits::default()
+    };
+    server.store.gc(limits).unwrap();
+    assert!(!server.has(&other).await);
+    server.record("newest", &with_file(asked)).await.unwrap();
+}

@@ -77,7 +77,7 @@ async fn oversized_batches_are_refused() {
     let server = Server::start().await;
     for (size, code) in [
         (5 << 20, Code::InvalidArgument),
-        (9 << 20, Code::OutOfRange),
+        (9 << 20, Code::InvalidArgument),
     ] {
         let refusal = server.put_as(&digest(b""), &vec![0; size]).await;
         assert_eq!(refusal.unwrap_err().code(), code);

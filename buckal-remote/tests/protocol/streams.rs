@@ -93,8 +93,8 @@ async fn a_faulty_write_leaves_nothing() {
     }
     let resource_name = name(&digest);
     let question = signed(QueryWriteStatusRequest { resource_name });
-    let answer = server.streams().query_write_status(question).await.unwrap();
-    assert!(!answer.get_ref().complete);
+    let answer = server.streams().query_write_status(question).await;
+    assert_eq!(answer.unwrap_err().code(), Code::NotFound);
     assert_eq!(server.store.status().blobs, 0);
     let unfinished = fs_err::read_dir(server.store.root().join("tmp")).unwrap();
     assert_eq!(unfinished.count(), 0);
@@ -124,4 +124,19 @@ async fn a_damaged_blob_never_arrives_whole() {
     assert_eq!(code, Code::NotFound);
     assert!(arrived.len() < data.len());
     assert!(!server.has(&digest).await);
+}
+
+#[tokio::test]
+async fn the_status_of_a_write_is_known_only_once_it_is_complete() {
+    let server = Server::start().await;
+    let api::Digest { hash, size_bytes } = digest(b"data");
+    let ask = async || {
+        let resource_name = format!("uploads/id/blobs/{hash}/{size_bytes}");
+        let request = signed(QueryWriteStatusRequest { resource_name });
+        server.streams().query_write_status(request).await
+    };
+    assert_eq!(ask().await.unwrap_err().code(), Code::NotFound);
+    server.put(b"data").await;
+    let status = ask().await.unwrap().into_inner();
+    assert_eq!((status.complete, status.committed_size), (true, 4));
 }

@@ -84,9 +84,8 @@ fn a_reader_publishes_nothing_and_a_worktree_reads_too() {
 fn a_service_in_trouble_costs_one_warning() {
     let sandbox = Sandbox::isolated();
     let (origin, service) = (sandbox.app(), Server::start(&sandbox));
-    let [writer, refused, damaged, down, silent] =
-        ["writer", "refused", "damaged", "down", "silent"]
-            .map(|name| machine(&origin, name, &service, &[]));
+    let [writer, refused, down, silent] =
+        ["writer", "refused", "down", "silent"].map(|name| machine(&origin, name, &service, &[]));
     writer.cached("build").says("Published");
     let builds_anyway = |tree: &Tree, cause: &str| {
         let run = tree.cached("run").prints("one").builds(&["app", "dep"]);
@@ -94,19 +93,44 @@ fn a_service_in_trouble_costs_one_warning() {
     };
     builds_anyway(&refused.with("TEAM_TOKEN", "old"), "Unauthenticated");
 
-    for blob in files_below(&service.folder().join("store-v1/blobs")) {
-        let mut bytes = fs_err::read(&blob).unwrap();
-        if bytes.starts_with(b"!<arch>") {
-            bytes[100] ^= 1;
-            fs_err::write(blob, bytes).unwrap();
-        }
-    }
-    builds_anyway(&damaged, "NotFound");
-
     service.stop();
     builds_anyway(&down, "refused");
     let _never_answers = TcpListener::bind(("127.0.0.1", service.port())).unwrap();
     builds_anyway(&silent, "more than 3 seconds");
+}
+
+#[test]
+fn a_blob_that_the_service_has_lost_costs_one_unit_once() {
+    let sandbox = Sandbox::isolated();
+    sandbox.publish(
+        "two",
+        "1.0.0",
+        &[("src/lib.rs", "pub fn of_the_second() {}")],
+    );
+    let (origin, service) = (sandbox.app(), Server::start(&sandbox));
+    origin.append("Cargo.toml", "two = \"1\"\n");
+    origin.cargo("generate-lockfile").succeeds();
+    origin.commit();
+    machine(&origin, "writer", &service, &[]).cached("build");
+
+    // The service finds the damage only as it sends the blob, when it has offered the unit already.
+    for blob in files_below(&service.folder().join("store-v1/blobs")) {
+        let mut bytes = fs_err::read(&blob).unwrap();
+        if bytes.starts_with(b"!<arch>")
+            && String::from_utf8_lossy(&bytes).contains("of_the_second")
+        {
+            bytes[100] ^= 1;
+            fs_err::write(blob, bytes).unwrap();
+        }
+    }
+    let first = machine(&origin, "first", &service, &[]).cached("run");
+    let first = first
+        .prints("one")
+        .says("has lost it")
+        .never_says("warning");
+    assert!(first.built().contains(&"two") && !first.built().contains(&"dep"));
+    let second = machine(&origin, "second", &service, &[]).cached("run");
+    assert!(!second.prints("one").built().contains(&"two"));
 }
 
 #[test]

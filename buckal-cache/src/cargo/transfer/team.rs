@@ -37,13 +37,16 @@ impl Exchange<'_> {
         let Some(mirror) = self.mirror().filter(|_| could_help) else {
             return local;
         };
-        let widened = self.offers(mirror, missing).and_then(|offers| {
-            let selection = choose(&offers);
-            if selection.misses.len() > local.misses.len() {
-                return Ok(None);
+        let widened = self.offers(mirror, missing).and_then(|mut offers| {
+            loop {
+                let selection = choose(&offers);
+                if selection.misses.len() > local.misses.len() {
+                    return Ok(None);
+                }
+                if self.fetch(mirror, &mut offers, &selection)? {
+                    return Ok(Some(selection));
+                }
             }
-            self.fetch(mirror, &offers, &selection)
-                .map(|()| Some(selection))
         });
         let warn = |error: &_| self.warn(&format!("going on without `{}`", mirror.name()), error);
         widened.inspect_err(warn).ok().flatten().unwrap_or(local)
@@ -76,7 +79,13 @@ impl Exchange<'_> {
         Ok(offers)
     }
 
-    fn fetch(&self, mirror: &dyn Mirror, offers: &Offers, selection: &Selection) -> Result<()> {
+    /// Returns whether all of it has arrived. If not, the offers that need a lost blob are withdrawn.
+    fn fetch(
+        &self,
+        mirror: &dyn Mirror,
+        offers: &mut Offers,
+        selection: &Selection,
+    ) -> Result<bool> {
         let store = self.store;
         let chosen = selection
             .records
@@ -86,17 +95,29 @@ impl Exchange<'_> {
         let offered = |(key, id)| Some((key, offers.get(&key)?.iter().find(|it| it.id == id)?));
         let entries: Vec<_> = absent.filter_map(offered).collect();
         if entries.is_empty() {
-            return Ok(());
+            return Ok(true);
         }
         let blobs = entries.iter().flat_map(|(_, entry)| entry.blobs.clone());
-        let blobs: BTreeSet<_> = blobs.filter(|it| store.blob_size(*it).is_none()).collect();
-        mirror.download(store, &Vec::from_iter(blobs))?;
+        let lacks = |blob: &Digest| store.blob_size(*blob).is_none();
+        let mut blobs: BTreeSet<_> = blobs.filter(lacks).collect();
+        mirror.download(store, &Vec::from_iter(blobs.clone()))?;
+        blobs.retain(lacks);
+        if let Some(lost) = blobs.first() {
+            self.reporter.detail(
+                "Missing",
+                &format!("{lost}: `{}` has lost it", mirror.name()),
+            );
+            for entries in offers.values_mut() {
+                entries.retain(|entry| !entry.blobs.iter().any(|it| blobs.contains(it)));
+            }
+            return Ok(false);
+        }
         for (key, entry) in &entries {
             store.publish(Kind::Unit, *key, &entry.blobs, &entry.body)?;
         }
         let message = format!("{} from `{}`", count(entries.len(), "unit"), mirror.name());
         self.reporter.status("Downloaded", &message);
-        Ok(())
+        Ok(true)
     }
 
     fn upload(&self, mirror: &dyn Mirror, saved: &BTreeMap<Digest, UnitName>) -> Result<()> {
