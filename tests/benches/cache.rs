@@ -12,7 +12,10 @@ use std::collections::HashSet;
 use std::process::Command;
 use std::time::Instant;
 
+use buckal_tests::{Outcome, Sandbox, Tree, median};
+use buckal_workspace::cargo::config::cargo_home;
 use camino::{Utf8Path, Utf8PathBuf};
+use clap::{Parser, ValueEnum};
 
 const FD_VERSION: &str = "10.5.0";
 const AWS_MANIFEST: &str = r#"[package]
@@ -36,204 +39,275 @@ fn main() -> anyhow::Result<()> {
 "#;
 const IDLE_RUNS: usize = 15;
 
-#[derive(Clone)]
-enum Tool {
+const NEW_WORKTREES: usize = 5;
+/// A tool gets no further worktree of a kind once it has taken this many seconds over them.
+const PATIENCE: f64 = 6.0;
+
+#[derive(Parser)]
+struct Options {
+    /// The projects to build
+    #[arg(long, value_delimiter = ',', default_value = "fd-find,aws-lc")]
+    only: Vec<Subject>,
+    /// How often to time a cold build and a first build
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..))]
+    runs: u8,
+    #[arg(long, value_name = "PROGRAM")]
+    sccache: Option<Utf8PathBuf>,
+    #[arg(long, value_name = "PROGRAM")]
+    mbx: Option<Utf8PathBuf>,
+    #[arg(long, value_name = "PROGRAM")]
+    kache: Option<Utf8PathBuf>,
+    /// Cargo passes this under `cargo bench` only
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Subject {
+    FdFind,
+    AwsLc,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Tool<'a> {
     Cargo,
     Buckal,
-    Peer(&'static str, String),
+    Sccache(&'a Utf8Path),
+    Mbx(&'a Utf8Path),
+    Kache(&'a Utf8Path),
 }
 
 struct Project {
-    repository: Utf8PathBuf,
+    sandbox: Sandbox,
     /// The built program, an argument for it, and part of what it must print.
     check: [&'static str; 3],
 }
 
+/// One tool with a store of its own, and the worktrees that share it.
+struct Session<'a> {
+    project: &'a Project,
+    tool: Tool<'a>,
+    folder: Utf8PathBuf,
+}
+
 fn main() {
-    let arguments: Vec<String> = std::env::args().collect();
-    // `cargo test --all-targets` runs benchmarks too, without this flag.
-    if !arguments.iter().any(|it| it == "--bench") {
+    let options = Options::parse();
+    if !options.bench {
         return;
     }
-    let option = |name: &str| {
-        let at = arguments.iter().position(|it| *it == format!("--{name}"))?;
-        arguments.get(at + 1).cloned()
-    };
-    let runs = option("runs").map_or(3, |it| it.parse().expect("`--runs` takes a number"));
-    let mut peers = Vec::new();
-    for name in ["sccache", "mbx", "kache"] {
-        match option(name).filter(|path| Utf8Path::new(path).is_file()) {
-            Some(path) => peers.push(Tool::Peer(name, path)),
-            None => println!("{name}: not run; give its absolute path with `--{name}`"),
+    let peers = [
+        ("kache", options.kache.as_deref().map(Tool::Kache)),
+        ("mbx", options.mbx.as_deref().map(Tool::Mbx)),
+        ("sccache", options.sccache.as_deref().map(Tool::Sccache)),
+    ];
+    for subject in options.only {
+        let project = Project::of(subject);
+        println!("\n{subject:?}");
+        let (cold, ours) = measure(&project, options.runs);
+        for (name, tool) in peers {
+            let Some(tool) = tool else {
+                println!("  {name}: not run; give its absolute path with `--{name}`");
+                continue;
+            };
+            let session = Session::start(&project, tool, name);
+            let first = session.build(&session.worktree("first", false)).0;
+            println!(
+                "  {name}: first build {first:.1} s, {:.3} of a cold one",
+                first / cold
+            );
+            let theirs = session.new_worktrees(cold);
+            let [same, other] = [0, 1].map(|kind| ours[kind] / theirs[kind]);
+            println!("    ours / {name}'s: {same:.2}, and with other files {other:.2}");
         }
-    }
-    let scratch = tempfile::TempDir::new().unwrap();
-    let scratch = Utf8Path::from_path(scratch.path()).unwrap();
-    for project in [fd_find(scratch), aws_lc(scratch)] {
-        measure(&project, &peers, runs);
     }
 }
 
-fn measure(project: &Project, peers: &[Tool], runs: usize) {
-    let [mut cold, mut first, mut own_share, mut second, mut disk] = [const { Vec::new() }; 5];
-    let mut idle = [Vec::new(), Vec::new()];
+/// The seconds of a cold build, and of a new worktree of each kind.
+fn measure(project: &Project, runs: u8) -> (f64, [f64; 2]) {
+    let (mut cold, mut first, mut last) = (Vec::new(), Vec::new(), None);
     for run in 0..runs {
-        let place = project.repository.with_extension(format!("run-{run}"));
-        let store = place.join("store");
-        let [plain, a, b] = ["plain", "a", "b"].map(|it| project.worktree(&place.join(it)));
-        cold.push(project.build(&Tool::Cargo, &plain, &store).0);
-        let (whole, inside_cargo) = project.build(&Tool::Buckal, &a, &store);
-        first.push(whole);
-        own_share.push(whole - inside_cargo);
-        let mut seen = HashSet::new();
-        let first_size = new_bytes(&a.join("target"), &mut seen);
-        new_bytes(&store, &mut seen);
-        second.push(project.build(&Tool::Buckal, &b, &store).0);
-        let added = new_bytes(&b.join("target"), &mut seen) + new_bytes(&store, &mut seen);
-        disk.push(added / first_size);
-        for _ in 0..IDLE_RUNS {
-            idle[0].push(project.build(&Tool::Cargo, &b, &store).0);
-            idle[1].push(project.build(&Tool::Buckal, &b, &store).0);
+        let plain = Session::start(project, Tool::Cargo, &format!("plain-{run}"));
+        let ours = Session::start(project, Tool::Buckal, &format!("ours-{run}"));
+        let mut turns = [(&plain, &mut cold), (&ours, &mut first)];
+        // Whichever goes second finds the compiler in the system's file cache.
+        turns.rotate_left(usize::from(run % 2));
+        for (session, times) in turns {
+            times.push(session.build(&session.worktree("first", false)).0);
         }
-        fs_err::remove_dir_all(place).unwrap();
+        last = Some(ours);
     }
-    let name = project.repository.file_name().unwrap();
-    println!("\n{name}: cold {cold:.1?} s, first {first:.1?} s, new worktree {second:.2?} s");
-    let [cold, first, own_share, second, disk] = [cold, first, own_share, second, disk].map(median);
-    let [plain_idle, cached_idle] = idle.map(median);
-    println!("  new worktree / cold build      {:.3}", second / cold);
-    println!("  first build / cold build       {:.3}", first / cold);
+    println!("  cold {cold:.1?} s, first build {first:.1?} s");
+    let fastest = |times: &[f64]| times.iter().copied().fold(f64::MAX, f64::min);
+    let of_fastest = fastest(&first) / fastest(&cold);
+    let (cold, first, ours) = (median(cold), median(first), last.unwrap());
     println!(
-        "  first build / its Cargo time   {:.3}",
-        first / (first - own_share)
-    );
-    println!(
-        "  nothing to do, over Cargo      {:.3} s",
-        cached_idle - plain_idle
-    );
-    println!("  second / first tree on disk    {disk:.3}");
-    for peer in peers {
-        measure_peer(project, peer, runs, cold);
-    }
-}
-
-fn measure_peer(project: &Project, peer: &Tool, runs: usize, cold: f64) {
-    let Tool::Peer(name, path) = peer else {
-        return;
-    };
-    let place = project.repository.with_extension(name);
-    let store = place.join("store");
-    let trees = (0..=runs).map(|run| project.worktree(&place.join(run.to_string())));
-    let trees: Vec<_> = trees.collect();
-    let server = |action| {
-        if *name == "sccache" {
-            // With these it takes paths in any of the trees for the same.
-            let bases = std::env::join_paths(&trees).unwrap();
-            let mut command = Command::new(path);
-            command.arg(action).env("SCCACHE_BASEDIRS", bases);
-            succeed(with_store(&mut command, &store));
-        }
-    };
-    server("--start-server");
-    let mut times = trees.iter().map(|tree| project.build(peer, tree, &store).0);
-    let (first, second) = (times.next().unwrap(), median(times.collect()));
-    server("--stop-server");
-    println!(
-        "  {name}: new worktree / cold build {:.3}, first build {:.3}",
-        second / cold,
+        "  first build / cold build: {:.3}, and of the fastest of each {of_fastest:.3}",
         first / cold
     );
-    fs_err::remove_dir_all(place).unwrap();
+
+    let (mut seen, store) = (HashSet::new(), ours.folder.join("store"));
+    let first_size = new_bytes(&ours.folder.join("first/target"), &mut seen);
+    new_bytes(&store, &mut seen);
+    let second = ours.worktree("second", false);
+    ours.build(&second);
+    let added = new_bytes(&second.path("target"), &mut seen) + new_bytes(&store, &mut seen);
+    println!("  second / first tree on disk: {:.3}", added / first_size);
+
+    let plain = Session::start(project, Tool::Cargo, "idle");
+    let idle = (0..IDLE_RUNS).map(|_| ours.build(&second).0 - plain.build(&second).0);
+    println!(
+        "  nothing to do, over Cargo: {:.3} s",
+        median(idle.collect())
+    );
+    (cold, ours.new_worktrees(cold))
 }
 
 impl Project {
-    fn commit(repository: Utf8PathBuf, check: [&'static str; 3]) -> Project {
-        fs_err::write(repository.join(".gitignore"), "target\n").unwrap();
-        succeed(Command::new("cargo").arg("fetch").current_dir(&repository));
-        let project = Project { repository, check };
-        project.git(&["init"]);
-        project.git(&["add", "-A"]);
-        let identity = [
-            "-c",
-            "user.name=Bench",
-            "-c",
-            "user.email=bench@example.invalid",
-        ];
-        project.git(&[&identity[..], &["commit", "-m", "Start"]].concat());
-        project
-    }
-
-    fn git(&self, arguments: &[&str]) {
-        succeed(
-            Command::new("git")
-                .args(arguments)
-                .current_dir(&self.repository),
-        );
-    }
-
-    fn worktree(&self, path: &Utf8Path) -> Utf8PathBuf {
-        self.git(&["worktree", "add", "--detach", path.as_str()]);
-        path.to_owned()
-    }
-
-    /// Seconds in all, and by Cargo's own count. The program must then work.
-    fn build(&self, tool: &Tool, tree: &Utf8Path, store: &Utf8Path) -> (f64, f64) {
-        let mut command = Command::new(match tool {
-            Tool::Buckal => env!("CARGO_BIN_EXE_buckal-under-test"),
-            Tool::Peer("mbx", path) => path,
-            Tool::Cargo | Tool::Peer(..) => env!("CARGO"),
-        });
-        match tool {
-            Tool::Buckal => command.args(["cache", "cargo"]),
-            Tool::Peer("sccache" | "kache", path) => command.env("RUSTC_WRAPPER", path),
-            Tool::Cargo | Tool::Peer(..) => &mut command,
+    fn of(subject: Subject) -> Project {
+        let (sandbox, check) = match subject {
+            Subject::FdFind => (
+                Sandbox::published("fd-find", FD_VERSION),
+                ["fd", "--version", FD_VERSION],
+            ),
+            Subject::AwsLc => {
+                let mut sandbox =
+                    Sandbox::new(&[("Cargo.toml", AWS_MANIFEST), ("src/main.rs", AWS_PROGRAM)]);
+                sandbox.cargo_home = None;
+                (sandbox, ["digest", "", "[186,120,22,191,"])
+            }
         };
-        with_store(command.arg("build").current_dir(tree), store);
+        sandbox.write(".gitignore", "target\n.env\n");
+        sandbox.append("README.md", "\n");
+        sandbox.cargo("fetch").succeeds();
+        sandbox.git("init").succeeds();
+        sandbox.commit();
+        Project { sandbox, check }
+    }
+}
+
+impl<'a> Session<'a> {
+    fn start(project: &'a Project, tool: Tool<'a>, name: &str) -> Session<'a> {
+        let folder = project.sandbox.top.join(name);
+        fs_err::create_dir_all(folder.join("home")).unwrap();
+        let session = Session {
+            project,
+            tool,
+            folder,
+        };
+        if let Some(mut start) = session.server(["--start-server", "start"]) {
+            Outcome::of(&mut start).succeeds();
+        }
+        session
+    }
+
+    /// The command for sccache's server or for kache's.
+    fn server(&self, [of_sccache, of_kache]: [&str; 2]) -> Option<Command> {
+        let (program, arguments) = match self.tool {
+            Tool::Sccache(program) => (program, vec![of_sccache]),
+            Tool::Kache(program) => (program, vec!["daemon", of_kache]),
+            _ => return None,
+        };
+        let mut command = self.command(&self.project.sandbox, program);
+        // With these, sccache takes paths in any of the trees for the same.
+        let numbered = (0..2 * NEW_WORKTREES).map(|it| it.to_string());
+        let trees = numbered
+            .chain(["first".into()])
+            .map(|it| self.folder.join(it));
+        command.env("SCCACHE_BASEDIRS", std::env::join_paths(trees).unwrap());
+        command.args(arguments);
+        Some(command)
+    }
+
+    /// With `other_files`, its README and its `.env` are like those of no other.
+    fn worktree(&self, name: &str, other_files: bool) -> Tree {
+        let tree = self
+            .project
+            .sandbox
+            .worktree(self.folder.join(name).as_str());
+        let mark = if other_files { name } else { "" };
+        tree.append("README.md", mark);
+        tree.write(".env", format!("PORT=80{mark}\n"));
+        tree
+    }
+
+    /// The seconds for one that has the same files as the first, and for one with other files.
+    fn new_worktrees(&self, cold: f64) -> [f64; 2] {
+        [("new worktree", false), ("with other files", true)].map(|(label, other_files)| {
+            let (mut times, mut compiled) = (Vec::new(), 0);
+            while times.len() < NEW_WORKTREES && times.iter().sum::<f64>() < PATIENCE {
+                let number = times.len() + NEW_WORKTREES * usize::from(other_files);
+                let (seconds, outcome) = self.build(&self.worktree(&number.to_string(), other_files));
+                times.push(seconds);
+                compiled = compiled.max(outcome.built().len());
+            }
+            let (count, seconds) = (times.len(), median(times));
+            println!(
+                "    {label}: {seconds:.2} s (of {count}), {:.3} of a cold build; Cargo started on {compiled} packages",
+                seconds / cold
+            );
+            seconds
+        })
+    }
+
+    /// The program must then work.
+    fn build(&self, tree: &Tree) -> (f64, Outcome) {
+        let mut command = match self.tool {
+            Tool::Buckal => self.command(tree, &tree.program()),
+            Tool::Mbx(program) => self.command(tree, program),
+            _ => self.command(tree, "cargo".into()),
+        };
+        match self.tool {
+            Tool::Buckal => command.args(["cache", "cargo"]),
+            Tool::Sccache(program) | Tool::Kache(program) => command.env("RUSTC_WRAPPER", program),
+            Tool::Cargo | Tool::Mbx(_) => &mut command,
+        };
         let start = Instant::now();
-        let (_, messages) = succeed(&mut command);
-        let whole = start.elapsed().as_secs_f64();
-        let [program, argument, expected] = self.check;
-        let (printed, _) =
-            succeed(Command::new(tree.join("target/debug").join(program)).arg(argument));
+        let outcome = Outcome::of(command.arg("build")).succeeds();
+        let seconds = start.elapsed().as_secs_f64();
+        let [program, argument, expected] = self.project.check;
+        let printed = tree
+            .run(tree.path("target/debug").join(program).as_str(), argument)
+            .stdout;
         assert!(printed.contains(expected), "`{program}` printed {printed}");
-        (whole, cargo_seconds(&messages).unwrap_or(f64::NAN))
+        (seconds, outcome)
+    }
+
+    /// No tool sees the user's own settings for it, which could name a remote cache.
+    fn command(&self, tree: &Tree, program: &Utf8Path) -> Command {
+        let mut command = tree.command(program);
+        for (name, _) in std::env::vars() {
+            if ["SCCACHE_", "KACHE_", "MBX_", "XDG_"]
+                .iter()
+                .any(|it| name.starts_with(it))
+            {
+                command.env_remove(name);
+            }
+        }
+        for name in [
+            "BUCKAL_CACHE_DIR",
+            "SCCACHE_DIR",
+            "MBX_CACHE_DIR",
+            "KACHE_CACHE_DIR",
+        ] {
+            command.env(name, self.folder.join("store"));
+        }
+        command
+            .env("CARGO_HOME", cargo_home(&tree.root).unwrap())
+            .env("CARGO_NET_OFFLINE", "true")
+            .env("HOME", self.folder.join("home"))
+            .env("KACHE_LOCAL_ONLY", "1")
+            .env("SCCACHE_SERVER_UDS", self.folder.join("socket"));
+        command
     }
 }
 
-fn with_store<'a>(command: &'a mut Command, store: &Utf8Path) -> &'a mut Command {
-    for name in [
-        "BUCKAL_CACHE_DIR",
-        "SCCACHE_DIR",
-        "MBX_CACHE_DIR",
-        "KACHE_CACHE_DIR",
-    ] {
-        command.env(name, store);
+impl Drop for Session<'_> {
+    fn drop(&mut self) {
+        if let Some(mut stop) = self.server(["--stop-server", "stop"]) {
+            let _ = stop.output();
+        }
+        let _ = fs_err::remove_dir_all(&self.folder);
     }
-    command.env("SCCACHE_SERVER_UDS", store.with_extension("socket"));
-    command.env_remove("CARGO_TARGET_DIR")
-}
-
-/// Reads `Finished … in 1m 14s`.
-fn cargo_seconds(messages: &str) -> Option<f64> {
-    let line = messages.lines().find(|it| it.contains("Finished"))?;
-    let time = line.rsplit_once(" in ")?.1.strip_suffix('s')?;
-    let (minutes, seconds) = time.split_once("m ").unwrap_or(("0", time));
-    Some(minutes.parse::<f64>().ok()? * 60.0 + seconds.parse::<f64>().ok()?)
-}
-
-fn fd_find(scratch: &Utf8Path) -> Project {
-    let repository = scratch.join("fd-find");
-    let published = buckal_tests::Sandbox::published("fd-find", FD_VERSION);
-    fs_err::rename(&published.root, &repository).unwrap();
-    Project::commit(repository, ["fd", "--version", FD_VERSION])
-}
-
-fn aws_lc(scratch: &Utf8Path) -> Project {
-    let repository = scratch.join("aws-lc");
-    fs_err::create_dir_all(repository.join("src")).unwrap();
-    fs_err::write(repository.join("Cargo.toml"), AWS_MANIFEST).unwrap();
-    fs_err::write(repository.join("src/main.rs"), AWS_PROGRAM).unwrap();
-    Project::commit(repository, ["digest", "", "[186,120,22,191,"])
 }
 
 /// The size of the files that have no name among those seen. A clone counts in full.
@@ -247,20 +321,4 @@ fn new_bytes(folder: &Utf8Path, seen: &mut HashSet<u64>) -> f64 {
         metadata.len()
     });
     sizes.sum::<u64>() as f64
-}
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
-}
-
-fn succeed(command: &mut Command) -> (String, String) {
-    let output = command.output().unwrap();
-    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-    assert!(
-        output.status.success(),
-        "{command:?}: {}",
-        text(&output.stderr)
-    );
-    (text(&output.stdout), text(&output.stderr))
 }

@@ -1,9 +1,10 @@
 //! Buck2 with its cache, beside a cold Cargo build, on two real projects.
 //!
 //! ```text
-//! cargo bench -p buckal-tests --bench remote -- [--runs 3] [hyperfine] [fd-find] [memory]
+//! cargo bench -p buckal-tests --bench remote -- [--runs 1] [--uncached] [hyperfine] [fd-find] [memory]
 //! ```
 //!
+//! `--runs` counts the cold Cargo builds, and `--uncached` adds a Buck2 build without the cache.
 //! It downloads crates and needs `buck2`. Ratios are of medians within one run, and every time
 //! under Buck2 includes the start of its daemon.
 
@@ -15,7 +16,7 @@ use std::time::Instant;
 
 use buckal_cache::store::{Algorithm, Digest, Kind, Mirror, Store};
 use buckal_remote::{Daemon, Service, ServiceMirror};
-use buckal_tests::{Outcome, Sandbox};
+use buckal_tests::{Outcome, Sandbox, median};
 use camino::Utf8Path;
 
 /// Each package's name, version and program.
@@ -23,6 +24,8 @@ const PROJECTS: [[&str; 3]; 2] = [
     ["hyperfine", "1.20.0", "hyperfine"],
     ["fd-find", "10.5.0", "fd"],
 ];
+
+const WARM_RUNS: usize = 3;
 
 fn main() {
     let arguments: Vec<String> = std::env::args().collect();
@@ -32,17 +35,17 @@ fn main() {
         return;
     }
     let runs = arguments.iter().skip_while(|it| *it != "--runs").nth(1);
-    let runs = runs.map_or(3, |it| it.parse().expect("`--runs` takes a number"));
+    let runs = runs.map_or(1, |it| it.parse().expect("`--runs` takes a number"));
     let wants_all = !has("memory") && !PROJECTS.iter().any(|it| has(it[0]));
     for project in PROJECTS.into_iter().filter(|it| wants_all || has(it[0])) {
-        measure(project, runs);
+        measure(project, runs, has("--uncached"));
     }
     if wants_all || has("memory") {
         measure_memory();
     }
 }
 
-fn measure([name, version, program]: [&str; 3], runs: usize) {
+fn measure([name, version, program]: [&str; 3], runs: usize, with_uncached: bool) {
     let sandbox = migrated(name, version);
     let run = |tree: &Utf8Path, line: &str| {
         let mut words = line.split(' ');
@@ -66,32 +69,25 @@ fn measure([name, version, program]: [&str; 3], runs: usize) {
     };
 
     println!("{name}");
-    let [
-        mut cargo,
-        mut uncached,
-        mut first,
-        mut restart,
-        mut worktree,
-    ] = [const { Vec::new() }; 5];
     let main = &sandbox.root;
-    for number in 0..runs {
-        let other = sandbox.top.join(format!("tree-{number}"));
-        run(main, &format!("git worktree add --detach {other}"));
-        cargo.push(run(&other, "cargo build --frozen").0);
-        fs_err::remove_dir_all(other.join("target")).unwrap();
-        run(main, "cargo buckal cache disable");
-        uncached.push(build(main));
-        run(main, "cargo buckal cache clear");
-        run(main, "cargo buckal cache enable");
-        first.push(build(main));
-        restart.push(build(main));
-        run(&other, "cargo buckal cache enable");
-        worktree.push(build(&other));
-    }
-    run(main, "cargo buckal cache serve --stop");
+    let cargo = (0..runs).map(|number| {
+        let tree = sandbox.worktree(&format!("cargo-{number}"));
+        let seconds = run(&tree.root, "cargo build --frozen").0;
+        tree.remove("target");
+        seconds
+    });
+    let cargo: Vec<_> = cargo.collect();
     println!("  cold Cargo build {cargo:.1?} s");
-    let [cargo, uncached, first, restart, worktree] =
-        [cargo, uncached, first, restart, worktree].map(median);
+    let uncached = with_uncached.then(|| build(main));
+    run(main, "cargo buckal cache enable");
+    let first = build(main);
+    let restart = median((0..WARM_RUNS).map(|_| build(main)).collect());
+    let worktree = (0..WARM_RUNS).map(|number| {
+        let tree = sandbox.worktree(&format!("tree-{number}"));
+        run(&tree.root, "cargo buckal cache enable");
+        build(&tree.root)
+    });
+    let (worktree, cargo) = (median(worktree.collect()), median(cargo));
     println!(
         "  after kill and clean / cold Cargo build  {:.3}",
         restart / cargo
@@ -100,10 +96,12 @@ fn measure([name, version, program]: [&str; 3], runs: usize) {
         "  new worktree / cold Cargo build          {:.3}",
         worktree / cargo
     );
-    println!(
-        "  first build / the same without the cache {:.3}",
-        first / uncached
-    );
+    if let Some(uncached) = uncached {
+        println!(
+            "  first build / the same without the cache {:.3}",
+            first / uncached
+        );
+    }
 }
 
 /// A published package as a repository, with its dependencies vendored.
@@ -181,9 +179,4 @@ fn measure_memory() {
         "server's peak memory for 1 GiB up and down: {}",
         peak.unwrap_or("known only on Linux").trim()
     );
-}
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    (values[values.len() / 2] + values[(values.len() - 1) / 2]) / 2.0
 }

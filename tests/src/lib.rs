@@ -14,4 +14,4 @@ pub use projects::PRINT_DEP;
 pub use registry::Registry;
 pub use sandbox::{Sandbox, has_buck2, host, manifest, wait_until};
 pub use tree::{Files, Tree, files_below};
-pub use trials::{seeds, trial};
+pub use trials::{median, seeds, trial};

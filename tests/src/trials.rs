@@ -1,4 +1,4 @@
-//! Which tests run, and with which seeds. One that needs a missing program is reported as ignored.
+//! Running tests and benchmarks. A test that needs a missing program is reported as ignored.
 
 use std::process::Command;
 
@@ -34,4 +34,9 @@ pub fn seeds(count: u64) -> std::ops::Range<u64> {
     let chosen = std::env::var("BUCKAL_SEEDS").unwrap_or(count.to_string());
     let (start, end) = chosen.split_once("..").unwrap_or(("0", &chosen));
     start.parse().unwrap()..end.parse().unwrap()
+}
+
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
 }

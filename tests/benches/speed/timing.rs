@@ -1,6 +1,8 @@
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
+pub use buckal_tests::median;
+
 pub fn seconds(command: &mut Command) -> f64 {
     let start = Instant::now();
     let output = command.output().unwrap();
@@ -11,11 +13,6 @@ pub fn seconds(command: &mut Command) -> f64 {
         String::from_utf8_lossy(&output.stderr)
     );
     elapsed
-}
-
-pub fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
 }
 
 /// The medians of two timings that take turns, so that other load hits both alike.
