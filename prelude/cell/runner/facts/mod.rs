@@ -14,3 +14,4 @@ pub mod git;
 pub mod path_search;
 pub mod tools;
 pub mod variables;
+pub mod watch;

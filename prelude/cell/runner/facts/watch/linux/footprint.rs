@@ -1,0 +1,177 @@
+//! The paths that a step has touched so far, each with what was there when it first looked.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Component, Path, PathBuf};
+
+use super::super::super::file_identity::is_executable;
+use super::super::record::{Access, Record};
+
+/// What describes the machine or the person, and shapes no output. The libraries that the loader
+/// finds are recorded themselves.
+const UNRECORDED: [&str; 16] = [
+    "/dev/",
+    "/proc/",
+    "/sys/",
+    "/etc/group",
+    "/etc/ld.so.",
+    "/etc/locale.",
+    "/etc/localtime",
+    "/etc/nsswitch.conf",
+    "/etc/passwd",
+    "/etc/terminfo",
+    "/lib/terminfo",
+    "/run/systemd/",
+    "/usr/lib/locale",
+    "/usr/share/locale",
+    "/usr/share/terminfo",
+    "/usr/share/zoneinfo",
+];
+
+#[derive(Default)]
+pub struct Footprint {
+    /// Each path as it was spelled, which spares most calls any further work.
+    spelled: HashSet<(OsString, Access)>,
+    seen: HashMap<PathBuf, Access>,
+    /// Whether each was there before.
+    written: HashMap<PathBuf, bool>,
+    /// Those whose content is all the step's own.
+    own: HashSet<PathBuf>,
+    reads_processor: bool,
+}
+
+impl Footprint {
+    pub fn look(&mut self, path: &Path, access: Access) {
+        if !self.spelled.insert((path.into(), access)) {
+            return;
+        }
+        self.reads_processor |= path.as_os_str() == "/proc/cpuinfo";
+        let Some(path) = self.settle(path).filter(|path| !self.is_own(path)) else {
+            return;
+        };
+        let access = match path.symlink_metadata() {
+            Err(_) => Access::Missing,
+            Ok(found) if access == Access::Read && !found.is_file() && !path.is_file() => {
+                Access::Probed
+            }
+            Ok(_) => access,
+        };
+        let known = self.seen.entry(path).or_insert(access);
+        // What has appeared since is not what the step first acted on.
+        if *known != Access::Missing {
+            *known = access.max(*known);
+        }
+    }
+
+    /// The call fails if something is there.
+    pub fn create(&mut self, path: &Path) {
+        match path.symlink_metadata() {
+            Ok(_) => self.look(path, Access::Probed),
+            Err(_) => self.replace(path),
+        }
+    }
+
+    pub fn replace(&mut self, path: &Path) {
+        if let Some(path) = self.write(path) {
+            self.own.insert(path);
+        }
+    }
+
+    /// What is there stays, in part.
+    pub fn alter(&mut self, path: &Path) {
+        if path.exists() {
+            self.look(path, Access::Read);
+            self.write(path);
+        } else {
+            self.replace(path);
+        }
+    }
+
+    fn write(&mut self, path: &Path) -> Option<PathBuf> {
+        let path = self.settle(path)?;
+        let existed = || path.symlink_metadata().is_ok();
+        self.written.entry(path.clone()).or_insert_with(existed);
+        Some(path)
+    }
+
+    fn is_own(&self, path: &Path) -> bool {
+        // A failed `rmdir` does not make what the folder holds the step's own.
+        let is_new = |folder: &Path| self.written.get(folder) == Some(&false);
+        self.own.contains(path) || path.ancestors().any(is_new)
+    }
+
+    /// The path without `..`, or `None` for one that is not recorded.
+    fn settle(&mut self, path: &Path) -> Option<PathBuf> {
+        let mut settled = PathBuf::new();
+        for part in path.components() {
+            if part != Component::ParentDir {
+                settled.push(part);
+                continue;
+            }
+            match settled.symlink_metadata() {
+                Ok(found) if found.is_symlink() => {
+                    self.look(&settled, Access::Probed);
+                    settled = settled.canonicalize().ok()?;
+                }
+                Ok(_) => {}
+                Err(_) => break,
+            }
+            settled.pop();
+        }
+        let bytes = settled.as_os_str().as_bytes();
+        let is_below = |start: &&str| bytes.starts_with(start.as_bytes());
+        let is_recorded = bytes.starts_with(b"/dev/shm/") || !UNRECORDED.iter().any(is_below);
+        is_recorded.then_some(settled)
+    }
+
+    /// `search` has the folders of the step's `PATH`.
+    pub fn fill(self, record: &mut Record, search: &[PathBuf]) {
+        record.reads_processor |= self.reads_processor;
+        // `realpath` looks at each folder on its way, which says no more than the file does.
+        let found = self.seen.iter().filter(|it| *it.1 != Access::Missing);
+        let found = found.map(|it| it.0).chain(self.written.keys());
+        let on_the_way: HashSet<_> = found.flat_map(|it| it.ancestors().skip(1)).collect();
+        for (path, access) in &self.seen {
+            let is_idle = match access {
+                Access::Missing => self.is_own(path),
+                Access::Probed => on_the_way.contains(path.as_path()) && !path.is_symlink(),
+                _ => false,
+            };
+            if !is_idle {
+                record.paths.insert(path.clone(), *access);
+            }
+        }
+        let written = self.written.into_iter();
+        let lasting = written.filter(|(path, existed)| *existed || path.symlink_metadata().is_ok());
+        record.written.extend(lasting.map(|(path, _)| path));
+        fold_searches(record, search);
+    }
+}
+
+/// A search of `PATH` is one fact, whatever the folders are on this machine.
+fn fold_searches(record: &mut Record, search: &[PathBuf]) {
+    let Some(first) = search.first() else {
+        return;
+    };
+    let in_first = record.paths.keys().filter(|it| it.parent() == Some(first));
+    let names: BTreeSet<_> = in_first.filter_map(|it| it.file_name()?.to_str()).collect();
+    let names: Vec<String> = names.into_iter().map(str::to_owned).collect();
+    for name in names {
+        let tried: Vec<_> = search.iter().map(|folder| folder.join(&name)).collect();
+        let is_missing = |path: &&PathBuf| record.paths.get(*path) == Some(&Access::Missing);
+        let misses = tried.iter().take_while(is_missing).count();
+        let is_program = |path: &PathBuf| {
+            let metadata = path.metadata();
+            record.paths.contains_key(path)
+                && metadata.is_ok_and(|it| it.is_file() && is_executable(&it))
+        };
+        if tried.get(misses).map_or(true, is_program) {
+            // A hit in the first folder may as well have been asked for by its full path.
+            for path in tried.iter().take(misses + 1).filter(|_| misses > 0) {
+                record.paths.remove(path);
+            }
+            record.programs.insert(name);
+        }
+    }
+}
