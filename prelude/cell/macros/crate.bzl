@@ -1,11 +1,11 @@
-"""Declares one compilation: the unit that describes it, and the stock rule that runs it."""
+"""Declares one compilation: what it is given on each platform."""
 
 load("@buckal//macros:roles.bzl", "applying", "features_of", "host_role", "in_slot", "labels_of")
 load("@buckal//macros:sources.bzl", "unread_paths")
 load("@buckal//macros:workspace.bzl", "profile_settings")
 load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
+load("@buckal//rules:foreign.bzl", "cargo_foreign")
 load("@buckal//rules:spec.bzl", "line", "lines", "pairs")
-load("@buckal//rules:unit.bzl", "cargo_unit")
 
 def row(package: struct, role: str, triple: str, slot: int, dev: bool = False) -> struct:
     """What a package's crates are compiled with in one role, on one platform."""
@@ -20,7 +20,6 @@ def row(package: struct, role: str, triple: str, slot: int, dev: bool = False) -
         features = features_of(conditions),
         macros = macros,
         profile = profile_settings(package.workspace, package.is_member, role),
-        programs = {},
         script = ":" + in_slot(package.name, slot) + ".script" if package.script else None,
     )
 
@@ -42,9 +41,19 @@ def package_attrs(package: struct, inputs: list[str]) -> dict[str, typing.Any]:
         "links": package.links,
         "local": package.is_local,
         "outside": [label for label in inputs if label.startswith("//")],
+        "package": package.id,
         "settings": package.workspace.settings,
         "sources": package.sources,
     }
+
+def is_usable(target: struct) -> bool:
+    return not target.unstable or read_root_config("buckal", "nightly") == "true"
+
+def placement(package: struct, target: struct, rows: dict[str, struct]) -> dict[str, typing.Any]:
+    found = {"compatible_with": only_on(rows)} if is_usable(target) else {"target_compatible_with": ["buckal//platforms:never"]}
+    if package.is_member and target.kind not in ("macro", "script"):
+        found["default_target_platform"] = package.workspace.default_platform
+    return found
 
 def crate(
         rule: typing.Callable,
@@ -52,43 +61,28 @@ def crate(
         package: struct,
         target: struct,
         rows: dict[str, struct],
-        spec: list[str] = [],
+        spec: typing.Any = [],
         **attributes: typing.Any) -> None:
     # A script may write beside the sources, where Buck2 sees the change only in the next build.
     inputs = package.inputs + target.inputs + (package.script_inputs if target.kind != "script" else [])
-    placement = {"compatible_with": only_on(rows)}
-    if target.unstable and read_root_config("buckal", "nightly") != "true":
-        placement = {"target_compatible_with": ["buckal//platforms:never"]}
-    if package.is_member and target.kind not in ("macro", "script"):
-        placement["default_target_platform"] = package.workspace.default_platform
-
-    spec = spec + package.spec + [
+    placed = placement(package, target, rows)
+    if target.extra_deps:
+        cargo_foreign(name = name + ".foreign", deps = target.extra_deps, **placed)
+    common = package.spec + package.lints + [
+        line("edition", target.edition or package.edition),
         line("kind", "lib" if target.kind == "macro" else target.kind),
         line("name", target.name),
         line("source", target.path),
-    ] + lines("lint", package.lints) + lines("flag", target.rustc_flags) + pairs("env", target.env)
-    cargo_unit(
-        name = name + ".unit",
-        deps = column(rows, lambda row: row.deps.values() + target.extra_deps),
-        programs = column(rows, lambda row: row.programs),
-        read = [path for path in inputs if not path.startswith("//")],
-        script = column(rows, lambda row: row.script),
-        spec = spec + (["macro"] if target.kind == "macro" else []) + column(rows, lambda row: lines("profile", row.profile)),
-        unread = unread_paths(target, package.targets) if package.is_local and not package.is_copied else [],
-        **(package_attrs(package, inputs) | placement)
-    )
+    ] + lines("flag", target.rustc_flags) + pairs("env", target.env) + (["macro"] if target.kind == "macro" else [])
     rule(
         name = name,
         crate = target.name.replace("-", "_"),
-        crate_root = target.path,
-        deps = target.extra_deps,
-        edition = target.edition or package.edition,
         features = column(rows, lambda row: row.features),
-        # Macros need this style, so with it a library that both sides use is compiled once.
-        link_style = "static_pic",
+        foreign = ":" + name + ".foreign" if target.extra_deps else None,
         named_deps = column(rows, lambda row: row.deps | row.macros),
-        rustc_flags = ["$(exe_target :{}.unit)".format(name)],
-        srcs_filegroup = ":{}.unit".format(name),
-        use_content_based_paths = False,
-        **(placement | attributes)
+        read = [path for path in inputs if not path.startswith("//")],
+        script = column(rows, lambda row: row.script),
+        spec = common + spec + column(rows, lambda row: lines("profile", row.profile)),
+        unread = unread_paths(target, package.targets) if package.is_local and not package.is_copied else [],
+        **(package_attrs(package, inputs) | placed | attributes)
     )

@@ -6,6 +6,7 @@ def target(
         path: str,
         label: str | None = None,
         crate_types: list[str] = [],
+        linkable: bool = True,
         edition: str | None = None,
         doctest: bool = False,
         harness: bool = True,
@@ -21,6 +22,7 @@ def target(
 
     `kind` is lib, macro, bin, test, example, bench or script. `platforms` says, for each role,
     where its required features are on. `inputs` are paths in the package and labels of files.
+    A library is not `linkable` if it is only a `cdylib` or a `staticlib`.
     """
     return struct(
         name = name,
@@ -28,6 +30,7 @@ def target(
         path = path,
         label = label or (kind + "/" + name if kind in ("test", "example", "bench") else name),
         crate_types = crate_types,
+        linkable = linkable,
         edition = edition,
         doctest = doctest,
         harness = harness,

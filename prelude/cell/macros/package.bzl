@@ -6,7 +6,7 @@ load("@buckal//macros:programs.bzl", "programs")
 load("@buckal//macros:roles.bzl", "slots")
 load("@buckal//macros:script.bzl", "script")
 load("@buckal//macros:sources.bzl", "declare_sources")
-load("@buckal//rules:spec.bzl", "line", "pairs")
+load("@buckal//rules:spec.bzl", "line", "lines", "pairs")
 
 _MANIFEST_KEYS = ["authors", "description", "homepage", "license", "license-file", "readme", "repository", "rust-version"]
 
@@ -26,18 +26,21 @@ def package(
         inputs: list[str] = [],
         script_inputs: list[str] = [],
         outside_digest: str = "",
+        unwatched: list[str] = [],
+        link_scopes: list[str] | None = None,
         conditions: list[struct] = [],
         **always: typing.Any) -> None:
     """`origin` is member, path or remote. Any key of `cargo.when` may be given here, to hold always.
 
     `platforms` are those of a member's programs. `outside_digest` stands for the files that the
-    package reads outside the project, where Buck2 cannot watch them.
+    package reads where Buck2 cannot watch them, and `unwatched` names those that are in the cell.
+    `link_scopes` are the targets to which its script may give linker arguments, as in `bin/NAME`.
     """
     is_local = origin != "remote"
     conditions = [when(**always)] + conditions
     own_library = _first(targets, ["lib", "macro"])
     alike = workspace.profile.alike["members" if origin == "member" else "dependencies"]
-    own_slots = slots(conditions, workspace.triples, alike, own_library != None and own_library.kind == "macro")
+    own_slots = slots(conditions, workspace, alike, own_library != None and own_library.kind == "macro")
 
     # A script is compiled on a host, even for a package that no host needs.
     own_script = _first(targets, ["script"])
@@ -47,13 +50,15 @@ def package(
         conditions = conditions,
         edition = edition,
         folder = folder,
+        id = name + "@" + version,
         inputs = inputs,
         is_copied = source != None and sources.startswith(":"),
         is_local = is_local,
         is_member = origin == "member",
         library = own_library,
         links = links,
-        lints = lints + _check_cfgs(declared_features) if is_local else [],
+        link_scopes = link_scopes,
+        lints = lines("lint", lints) + lines("check-cfg", _check_cfgs(declared_features)) if is_local else [],
         name = name,
         platforms = workspace.platforms if platforms == None else platforms,
         script = own_script,
@@ -61,11 +66,11 @@ def package(
         slots = own_slots,
         sources = sources,
         spec = [
-            line("package", name + "@" + version),
             line("origin", origin),
+            line("profile-folder", workspace.profile_folder),
             line("profile-root", workspace.profile.root),
             line("outside-digest", outside_digest),
-        ] + (["package-has-lib"] if own_library else []) + pairs("env", _variables(name, version, manifest)),
+        ] + lines("unwatched", unwatched) + (["package-has-lib"] if own_library else []) + pairs("env", _variables(name, version, manifest)),
         targets = targets,
         workspace = workspace,
     )
@@ -81,7 +86,7 @@ def _first(targets: list[struct], kinds: list[str]) -> struct | None:
 
 def _check_cfgs(features: list[str]) -> list[str]:
     values = ", ".join(['"' + feature + '"' for feature in features])
-    return ["--check-cfg=cfg(docsrs,test)", "--check-cfg=cfg(feature, values({}))".format(values)]
+    return ["cfg(docsrs,test)", "cfg(feature, values({}))".format(values)]
 
 def _variables(name: str, version: str, manifest: dict[str, str]) -> dict[str, str]:
     numbers, _, pre = version.partition("+")[0].partition("-")

@@ -1,30 +1,38 @@
 """Declares what a member links: binaries, examples, tests, benchmarks and C libraries."""
 
-load("@buckal//macros:crate.bzl", "changed", "column", "crate", "row", "tests_of")
-load("@buckal//macros:roles.bzl", "host_role", "in_role", "slot_of")
+load("@buckal//macros:crate.bzl", "changed", "crate", "is_usable", "row", "tests_of")
+load("@buckal//macros:roles.bzl", "host_role", "in_role", "slot_of", "target_roles")
 load("@buckal//macros:workspace.bzl", "profile_settings")
-load("@buckal//platforms:triples.bzl", "by_platform")
-load("@buckal//rules:rust.bzl", "rust_binary", "rust_test")
-load("@buckal//rules:spec.bzl", "line")
+load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
+load("@buckal//rules:programs.bzl", "cargo_doctest", "cargo_program", "cargo_programs", "cargo_test")
+load("@buckal//rules:spec.bzl", "line", "lines")
 
 def programs(package: struct) -> None:
-    starts_programs = any([target.kind in ("test", "bench") for target in package.targets])
-    binaries = {
-        target.name: _binary(package, target, starts_programs)
-        for target in package.targets
-        if target.kind == "bin"
-    }
+    # For each platform, what `cargo test` leaves where an integration test can find it.
+    binaries = {triple: {} for triple in package.workspace.triples}
+    others = {triple: [] for triple in package.workspace.triples}
     for target in package.targets:
-        if target.kind in ("lib", "macro"):
-            _library_extras(package, target)
-        elif target.kind == "example":
-            _linked(package, target, target.label, _with_panic(package, _rows(package, target, "test", dev = True)))
+        if target.kind == "bin":
+            for triple, label in _product(package, target, target.label, "bin").items():
+                binaries[triple][target.name] = label
+        for name, crate_type in _other_products(target).items():
+            for triple, label in _product(package, target, name, crate_type).items():
+                others[triple].append(label)
+    if any([target.kind == "bin" for target in package.targets]):
+        cargo_programs(
+            name = package.name + ".programs",
+            programs = by_platform({triple: labels.values() for triple, labels in binaries.items()}),
+            compatible_with = only_on(binaries),
+            visibility = ["PUBLIC"],
+        )
+
+    for target in package.targets:
         if target.kind in ("test", "bench"):
             rows = _rows(package, target, "test", dev = True)
-            for triple in rows.keys():
-                started = {name: labels[triple] for name, labels in binaries.items() if triple in labels}
-                rows[triple] = changed(rows[triple], programs = started)
-            _test(package, target, target.label, rows)
+            if rows:
+                beside = {triple: binaries[triple].values() + others[triple] + [package.workspace.programs] for triple in rows}
+                started = by_platform({triple: lines("program", binaries[triple].keys()) for triple in rows})
+                _test(package, target, target.label, rows, started, beside = by_platform(beside))
         elif target.tested:
             is_library = target == package.library
             rows = _rows(package, target, _test_role(target), dev = True, with_library = not is_library)
@@ -32,7 +40,18 @@ def programs(package: struct) -> None:
                 # Only the dependencies of a macro's own tests have the profile for the host.
                 profile = [setting for setting in profile_settings(package.workspace, True, "test") if not setting.startswith("lto=")]
                 rows = {triple: changed(row, profile = profile) for triple, row in rows.items()}
-            _test(package, target, target.label + ".unittest", rows)
+            if rows:
+                _test(package, target, target.label + ".unittest", rows, [])
+        rows = _rows(package, target, _test_role(target), dev = True) if target.doctest and target == package.library else {}
+        if rows:
+            crate(cargo_doctest, target.label + ".doctest", package, target, rows, visibility = target.visibility)
+
+def _other_products(target: struct) -> dict[str, str]:
+    """The crate type, by label, of an example or of a library for C."""
+    if target.kind == "example":
+        return {target.label: (target.crate_types + ["bin"])[0]}
+    kinds = target.crate_types if target.kind == "lib" else []
+    return {target.label + "." + kind: kind for kind in kinds if kind in ("cdylib", "dylib", "staticlib")}
 
 def _test_role(target: struct) -> str:
     return "host-test" if target.kind == "macro" else "test"
@@ -44,7 +63,7 @@ def _rows(package: struct, target: struct, role: str, dev: bool = False, with_li
         if triple not in package.platforms or target.platforms != None and triple not in target.platforms.get(role, []):
             continue
         found = row(package, role, triple, slot, dev)
-        if library:
+        if library and library.linkable:
             name = library.name.replace("-", "_")
             if library.kind == "macro":
                 found = changed(found, macros = found.macros | {name: in_role(":" + library.label, host_role(role))})
@@ -58,83 +77,60 @@ def _with_panic(package: struct, rows: dict[str, struct]) -> dict[str, struct]:
     panic = [setting for setting in profile_settings(package.workspace, True, "build") if setting.startswith("panic=")]
     return {triple: changed(row, profile = row.profile + panic) for triple, row in rows.items()}
 
-def _binary(package: struct, target: struct, is_started_by_tests: bool) -> dict[str, str]:
-    """Gives, for each platform, the label of the binary that tests start."""
-    built = _rows(package, target, "build")
-    _linked(package, target, target.label, built)
-    if not is_started_by_tests:
+def _product(package: struct, target: struct, name: str, crate_type: str) -> dict[str, str]:
+    """Declares what `cargo build` makes of a target. Gives the label of what `cargo test` makes."""
+    is_example, with_library = target.kind == "example", target.kind != "lib"
+    role = target_roles(package.workspace)[-1] if is_example else "build"
+    built = _rows(package, target, role, is_example, with_library)
+    _linked(package, target, name, built, crate_type)
+    if not is_usable(target) or is_example and target.tested:
         return {}
-    build_slots, test_slots = slot_of(package.slots, "build"), slot_of(package.slots, "test")
-    tested = _rows(package, target, "test")
+    built_slots, test_slots = slot_of(package.slots, role), slot_of(package.slots, "test")
+    tested = _rows(package, target, "test", is_example, with_library)
 
     # Its macro is not part of a package's slots for the target.
-    may_share = not package.library or package.library.kind != "macro" or slot_of(package.slots, "host") == slot_of(package.slots, "host-test")
+    may_share = is_example or not package.library or package.library.kind != "macro" or slot_of(package.slots, "host") == slot_of(package.slots, "host-test")
     own = {
         triple: row
         for triple, row in tested.items()
-        if not (may_share and triple in built and build_slots[triple] == test_slots[triple])
+        if not (may_share and triple in built and built_slots[triple] == test_slots[triple])
     }
-    _linked(package, target, target.label + ".test", _with_panic(package, own))
-    return {triple: ":" + target.label + (".test" if triple in own else "") for triple in tested}
+    _linked(package, target, name + ".test", _with_panic(package, own), crate_type, is_for_tests = True)
+    return {triple: ":" + name + (".test" if triple in own else "") for triple in tested}
 
-def _linked(package: struct, target: struct, name: str, rows: dict[str, struct], crate_type: str | None = None) -> None:
-    if not rows:
-        return
-    crate_type = crate_type or (target.crate_types + ["bin"])[0]
-    crate(
-        rust_binary,
-        name,
-        package,
-        target,
-        rows,
-        spec = [] if crate_type == "bin" else [line("crate-type", crate_type)] + (["macro"] if crate_type == "proc-macro" else []),
-        file_name = by_platform({triple: _file_name(target.name, crate_type, triple) for triple in rows}),
-        tests = tests_of(package, target) if name == target.label else [],
-        visibility = target.visibility,
-    )
+def _place(package: struct, target: struct, usual: str) -> str:
+    return package.workspace.profile_folder + ("/examples" if target.kind == "example" else usual)
 
-def _file_name(name: str, crate_type: str, triple: str) -> str:
-    is_windows, is_wasm = "-windows" in triple, triple.startswith("wasm")
-    if crate_type == "bin":
-        return name + (".exe" if is_windows else ".wasm" if is_wasm else "")
-    name = name.replace("-", "_")
-    if crate_type in ("lib", "rlib"):
-        return "lib" + name + ".rlib"
-    if crate_type == "staticlib":
-        return name + ".lib" if triple.endswith("-msvc") else "lib" + name + ".a"
-    if is_windows or is_wasm:
-        return name + (".dll" if is_windows else ".wasm")
-    return "lib" + name + (".dylib" if "-apple-" in triple else ".so")
-
-def _test(package: struct, target: struct, name: str, rows: dict[str, struct]) -> None:
+def _linked(package: struct, target: struct, name: str, rows: dict[str, struct], crate_type: str, is_for_tests: bool = False) -> None:
     if rows:
         crate(
-            rust_test,
+            cargo_program,
             name,
             package,
             target,
             rows,
-            spec = [line("harness", "true" if target.harness else "false")],
-            programs = column(rows, lambda row: row.programs.values()),
-            run_args = ["--bench"] if target.kind == "bench" else [],
-            tested = target.tested,
+            spec = ["macro"] if crate_type == "proc-macro" else [],
+            crate_type = crate_type,
+            file_stem = target.name if crate_type == "bin" else target.name.replace("-", "_"),
+            is_for_tests = is_for_tests,
+            place = _place(package, target, ""),
+            tests = tests_of(package, target) if name == target.label else [],
             visibility = target.visibility,
         )
 
-def _library_extras(package: struct, target: struct) -> None:
-    for crate_type in target.crate_types:
-        if crate_type in ("cdylib", "dylib", "staticlib"):
-            rows = _rows(package, target, "build", with_library = False)
-            _linked(package, target, target.label + "." + crate_type, rows, crate_type)
-    rows = _rows(package, target, _test_role(target), dev = True) if target.doctest else {}
-    if rows:
-        crate(
-            rust_test,
-            target.label + ".doctest",
-            package,
-            target,
-            rows,
-            spec = ["doctest"],
-            command = "doctest",
-            visibility = target.visibility,
-        )
+def _test(package: struct, target: struct, name: str, rows: dict[str, struct], spec: typing.Any, **attributes: typing.Any) -> None:
+    crate(
+        cargo_test,
+        name,
+        package,
+        target,
+        rows,
+        spec = [line("harness", "true" if target.harness else "false")] + spec,
+        file_stem = target.name.replace("-", "_"),
+        is_test = True,
+        place = _place(package, target, "/deps"),
+        run_args = ["--bench"] if target.kind == "bench" else [],
+        tested = target.tested,
+        visibility = target.visibility,
+        **attributes
+    )

@@ -3,29 +3,41 @@
 A role is a reason for which Cargo compiles a package: for `cargo build` or for `cargo test`, and
 each of those for the target or for the host. Roles that would compile the same share a slot,
 which is one Buck2 target. Dependents name a role, and an alias leads them to its slot.
+
+An example has the features of `test` and the profile of `build`. Where that is a difference, it
+is one more role.
 """
 
 load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
 
 HOST_ROLES = ["host", "host-test"]
 
-_TARGET_ROLES = ["build", "test"]
+def target_roles(workspace: struct) -> list[str]:
+    is_alike = any(["build" in roles.split(" ") and "test" in roles.split(" ") for roles in workspace.profile.alike["members"]])
+    return ["build", "test"] + ([] if is_alike else ["example"])
+
+def _features_role(role: str) -> str:
+    return "test" if role == "example" else role
 
 def host_role(role: str) -> str:
     """The role of the macros and build dependencies of a unit."""
-    return "host-test" if role.endswith("test") else "host"
+    return "host-test" if _features_role(role).endswith("test") else "host"
 
 def in_role(label: str, role: str) -> str:
-    return label if role == "build" else label + "." + role
+    return label + "." + ("unit" if role == "build" else role)
 
 def in_slot(name: str, slot: int) -> str:
     return name if slot == 0 else "{}.{}".format(name, slot + 1)
 
-def slots(conditions: list[struct], triples: list[str], alike: list[str], is_macro: bool) -> list[dict[str, list[str]]]:
+def unit_name(label: str, slot: int) -> str:
+    """The first slot is that of `build`, if the package has that role, so it needs no alias."""
+    return in_slot(in_role(label, "build"), slot)
+
+def slots(conditions: list[struct], workspace: struct, alike: list[str], is_macro: bool) -> list[dict[str, list[str]]]:
     """For each slot, the roles that it serves on each platform."""
-    order = HOST_ROLES + _TARGET_ROLES if is_macro else _TARGET_ROLES + HOST_ROLES
+    order = HOST_ROLES + target_roles(workspace) if is_macro else target_roles(workspace) + HOST_ROLES
     found = []
-    for triple in triples:
+    for triple in workspace.triples:
         groups = {}
         same = [
             group.split(" ")
@@ -35,8 +47,8 @@ def slots(conditions: list[struct], triples: list[str], alike: list[str], is_mac
         ]
         for role in order:
             for index, group in enumerate(same):
-                if role in group:
-                    treatment = [roles for roles in alike if role in roles.split(" ")][0]
+                if _features_role(role) in group:
+                    treatment = [roles for roles in alike if role.replace("example", "build") in roles.split(" ")][0]
                     groups.setdefault((index, treatment), []).append(role)
         for slot, roles in enumerate(groups.values()):
             if slot == len(found):
@@ -57,7 +69,7 @@ def applying(conditions: list[struct], role: str, triple: str) -> list[struct]:
     return [
         condition
         for condition in conditions
-        if (condition.roles == None or role in condition.roles) and
+        if (condition.roles == None or _features_role(role) in condition.roles) and
            (condition.platforms == None or triple in condition.platforms)
     ]
 

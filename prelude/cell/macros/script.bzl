@@ -4,12 +4,12 @@ load("@buckal//macros:crate.bzl", "column", "crate", "package_attrs", "row")
 load("@buckal//macros:roles.bzl", "applying", "features_of", "host_role", "in_slot", "labels_of")
 load("@buckal//macros:workspace.bzl", "profile_settings")
 load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
-load("@buckal//rules:rust.bzl", "rust_binary")
+load("@buckal//rules:programs.bzl", "cargo_script_program")
 load("@buckal//rules:script.bzl", "cargo_build_script")
 load("@buckal//rules:spec.bzl", "line", "lines")
 
-# A script may watch `.git`, which Buck2 does not. `cargo buckal build` passes the commit instead.
-_COMMIT = [line("commit", read_root_config("buckal", "commit", ""))]
+# A script may read `.git`, which Buck2 does not watch. `cargo buckal build` passes the commit instead.
+_COMMIT = read_root_config("buckal", "commit", "")
 
 def _program_rows(package: struct, role: str, triple: str) -> dict[str, struct]:
     """The script's features follow the target platform, and its dependencies the host."""
@@ -24,32 +24,42 @@ def _program_rows(package: struct, role: str, triple: str) -> dict[str, struct]:
             features = features,
             macros = labels_of(here, "build_macros", host_role(role)),
             profile = profile,
-            programs = {},
             script = None,
         )
     return rows
 
+def _override(package: struct, triple: str) -> list[str] | None:
+    """The directives with which Cargo's config stands in for the script."""
+    return package.workspace.targets.get(triple, {}).get("links." + package.links) if package.links else None
+
 def script(package: struct) -> None:
+    spec = package.spec + [line("kind", "run"), line("name", package.library.name if package.library else package.name)]
+    if package.link_scopes != None:
+        spec += lines("link-scope", ["all"] + package.link_scopes)
     programs = {}
     for index, slot in enumerate(package.slots):
         chosen = {}
         for triple, roles in slot.items():
-            rows = _program_rows(package, roles[0], triple)
-            key = str(rows)
-            if key not in programs:
-                programs[key] = (in_slot(package.name + ".build-script", len(programs)), rows)
-            chosen[triple] = ":" + programs[key][0]
+            chosen[triple] = None
+            if _override(package, triple) == None:
+                rows = _program_rows(package, roles[0], triple)
+                name, _ = programs.setdefault(str(rows), (in_slot(package.name + ".build-script", len(programs)), rows))
+                chosen[triple] = ":" + name
 
         rows = {triple: row(package, roles[0], triple, index) for triple, roles in slot.items()}
-        spec = package.spec + [line("kind", "run"), line("name", package.script.name)] + (_COMMIT if package.is_local else [])
+        own = {
+            triple: lines("feature", row.features) + lines("profile", row.profile) + lines("directive", _override(package, triple) or [])
+            for triple, row in rows.items()
+        }
         cargo_build_script(
             name = in_slot(package.name, index) + ".script",
-            deps = column(rows, lambda row: row.deps.values()),
-            out_dir = "{}/build/{}/out".format(package.workspace.profile.root, package.name),
+            commit = _COMMIT if package.is_local else "",
+            deps = column(rows, lambda row: row.deps.values() + row.macros.values()),
             program = by_platform(chosen),
-            spec = spec + column(rows, lambda row: lines("feature", row.features) + lines("profile", row.profile)),
+            spec = spec + by_platform(own),
             compatible_with = only_on(slot),
             **package_attrs(package, package.inputs + package.script.inputs + package.script_inputs)
         )
     for name, rows in programs.values():
-        crate(rust_binary, name, package, package.script, rows)
+        place = "{}/build/{}".format(package.workspace.profile_folder, package.name)
+        crate(cargo_script_program, name, package, package.script, rows, file_stem = package.script.name, place = place)

@@ -17,7 +17,7 @@ def toolchains() -> None:
         "genrule": (system_genrule_toolchain, {}),
         "python_bootstrap": (system_python_bootstrap_toolchain, {}),
         "remote_test_execution": (remote_test_execution_toolchain, {}),
-        "rust": (rust_toolchain, {"probe": "buckal//:probe"}),
+        "rust": (rust_toolchain, {}),
         "test": (noop_test_toolchain, {}),
     }.items():
         if not rule_exists(name):

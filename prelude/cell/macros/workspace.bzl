@@ -1,10 +1,13 @@
 """What all of a workspace's packages have in common."""
 
 load("@buckal//platforms:triples.bzl", "only_on")
+load("@buckal//rules:programs.bzl", "cargo_programs")
 load("@buckal//rules:settings.bzl", "cargo_settings")
 load("@buckal//rules:spec.bzl", "pairs")
 
 _SETTINGS = "buckal.settings"
+
+_PROGRAMS = "buckal.programs"
 
 def workspace(
         folder: str,
@@ -30,6 +33,8 @@ def workspace(
         hosts = hosts,
         platforms = platforms,
         profile = profiles[name],
+        profile_folder = {"bench": "release", "dev": "debug", "test": "debug"}.get(name, name),
+        programs = "//{}third-party/rust:{}".format(prefix, _PROGRAMS),
         settings = "//{}third-party/rust:{}".format(prefix, _SETTINGS),
         skip = skip + json.decode(read_root_config("buckal_skip", folder or ".", "[]")),
         spec = pairs("config-env", env) + pairs("forced-env", forced_env),
@@ -38,7 +43,15 @@ def workspace(
         triples = sorted({triple: None for triple in platforms + hosts}),
     )
 
-def settings(name: str, workspace: struct) -> None:
+def settings(name: str, workspace: struct, programs: dict[str, str] = {}) -> None:
+    """`programs` has the folder of each member with binaries, which any integration test may start."""
+    tested = read_root_config("buckal", "tested")
+    cargo_programs(
+        name = _PROGRAMS,
+        programs = ["//{}:{}.programs".format(folder, member) for member, folder in programs.items() if tested == None or member in tested.split(",")],
+        compatible_with = only_on(workspace.triples),
+        visibility = ["PUBLIC"],
+    )
     cargo_settings(
         name = name,
         spec = workspace.spec,

@@ -10,7 +10,15 @@ SERVER_IS_DOWN = _WANTED and _setting("server") not in ("", _setting("running_se
 
 SHARED = _WANTED and not SERVER_IS_DOWN and bool(_setting("server") or _setting("remote"))
 
-EXECUTE = SHARED and _setting("execute") == "true"
+_EXECUTE = SHARED and _setting("execute") == "true"
+
+_HAS_SERVICE = any([read_root_config("buck2_re_client", key) for key in ["address", "action_cache_address", "engine_address"]])
+
+# Whether a result may reach another checkout, be it through the project's own execution platform.
+GUARDED = SHARED or _HAS_SERVICE and read_root_config("build", "execution_platforms") != "buckal//platforms:host"
+
+# What was made without the guards goes to no cache. The rest is for the platform to decide.
+UPLOAD = None if GUARDED else False
 
 _READ_ONLY = _setting("read_only") == "true"
 
@@ -21,7 +29,7 @@ def executor_config(is_windows: bool) -> CommandExecutorConfig:
         return CommandExecutorConfig(local_enabled = True, remote_enabled = False, use_windows_path_separators = is_windows)
     return CommandExecutorConfig(
         local_enabled = True,
-        remote_enabled = EXECUTE,
+        remote_enabled = _EXECUTE,
         remote_cache_enabled = True,
         allow_cache_uploads = not _READ_ONLY,
         remote_execution_properties = _PROPERTIES,

@@ -26,3 +26,16 @@ def host_triple() -> str:
     return cpu + ("-pc-windows-msvc" if host.os.is_windows else "-unknown-linux-gnu")
 
 CURRENT_TRIPLE = select({platform_label(triple): triple for triple in TRIPLES})
+
+def file_name(name: str, crate_type: str, triple: str) -> str:
+    """What rustc calls an output."""
+    is_windows, is_wasm = "-windows" in triple, triple.startswith("wasm")
+    if crate_type == "bin":
+        return name + (".exe" if is_windows else ".wasm" if is_wasm else "")
+    if crate_type in ("lib", "rlib"):
+        return "lib" + name + ".rlib"
+    if crate_type == "staticlib":
+        return name + ".lib" if triple.endswith("-msvc") else "lib" + name + ".a"
+    if is_windows or is_wasm:
+        return name + (".dll" if is_windows else ".wasm")
+    return "lib" + name + (".dylib" if "-apple-" in triple else ".so")

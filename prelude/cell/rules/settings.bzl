@@ -1,14 +1,13 @@
 """What a workspace's Cargo config says for the target platform."""
 
 load("@buckal//platforms:triples.bzl", "CURRENT_TRIPLE")
-load("@buckal//rules:spec.bzl", "line", "lines", "path_line")
+load("@buckal//rules:spec.bzl", "line", "lines", "path_lines")
 load("@buckal//rules:toolchains.bzl", "RUNNER", "run_probe")
 
 SettingsInfo = provider(fields = {
-    # By the name in `links`, the directives that stand in for a build script.
-    "overrides": provider_field(dict[str, list[str]]),
     "probe": provider_field(Artifact),
     "spec": provider_field(list[typing.Any]),
+    "triple": provider_field(str),
 })
 
 def _settings_impl(ctx: AnalysisContext) -> list[Provider]:
@@ -18,17 +17,13 @@ def _settings_impl(ctx: AnalysisContext) -> list[Provider]:
     config = ctx.attrs.targets.get(triple, {})
     common = [
         line("triple", triple),
-        path_line("workspace ", cmd_args(ctx.label.path, format = "{}/../..")),
-    ] + lines("rustflag", config.get("rustflags", []))
-    probe = run_probe(ctx, common + [line("toolchain", ctx.attrs.toolchain)] + lines("linker", config.get("linker", [])))
-    spec = common + [path_line("probe ", probe)] + ctx.attrs.spec
-    for key, name in [("linker", "linker"), ("runner", "runner"), ("rustdocflag", "rustdocflags")]:
-        spec += lines(key, config.get(name, []))
-    overrides = {name.removeprefix("links."): value for name, value in config.items() if name.startswith("links.")}
-    return [
-        DefaultInfo(default_output = probe),
-        SettingsInfo(overrides = overrides, probe = probe, spec = spec),
-    ]
+        path_lines("workspace ", cmd_args(ctx.label.path, format = "{}/../..")),
+    ] + lines("rustflag", config.get("rustflags", [])) + lines("linker", config.get("linker", [])) + ctx.attrs.spec
+    probe = run_probe(ctx, common + [line("toolchain", ctx.attrs.toolchain)])
+    spec = common + [path_lines("probe ", probe)] + lines("rustdocflag", config.get("rustdocflags", []))
+    for key in ["runner", "rustc-wrapper", "rustc-workspace-wrapper"]:
+        spec += lines(key, config.get(key, []))
+    return [DefaultInfo(default_output = probe), SettingsInfo(probe = probe, spec = spec, triple = triple)]
 
 cargo_settings = rule(
     impl = _settings_impl,

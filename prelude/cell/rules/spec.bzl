@@ -9,9 +9,8 @@ def lines(key: str, texts: list[str]) -> list[str]:
 def pairs(key: str, values: dict[str, str]) -> list[str]:
     return [line(key, name + "=" + value) for name, value in values.items()]
 
-def path_line(prefix: str, path: typing.Any) -> cmd_args:
-    """Names a file without making it an input. `prefix` ends with its separator."""
-    escaped = cmd_args(path, replace_regex = (_BACKSLASH, "/"))
-    return cmd_args(prefix, escaped, delimiter = "", ignore_artifacts = True)
+def path_lines(prefix: str, paths: typing.Any) -> cmd_args:
+    """Names files without making them inputs. `prefix` ends with its separator."""
+    return cmd_args(cmd_args(paths, replace_regex = (_BACKSLASH, "/")), format = prefix + "{}", ignore_artifacts = True)
 
 _BACKSLASH = regex("\\\\")

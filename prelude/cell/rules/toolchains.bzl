@@ -1,10 +1,12 @@
-"""The runner, and the toolchains that put it between the stock rules and rustc."""
+"""The runner, the probe of this machine's compilers, and a toolchain for hand-written Rust rules."""
 
-load("@buckal//platforms:cache.bzl", "SHARED")
+load("@buckal//platforms:cache.bzl", "GUARDED", "UPLOAD")
 load("@buckal//platforms:triples.bzl", "CURRENT_TRIPLE")
 load("@buckal//rules:spec.bzl", "line")
 load("@prelude//rust:rust_toolchain.bzl", "PanicRuntime", "RustToolchainInfo")
-load("@prelude//rust/tools:attrs.bzl", "RustInternalToolsInfo")
+
+# The library that tells the runner which variables a step reads.
+RunnerInfo = provider(fields = {"watcher": provider_field(Artifact)})
 
 RUNNER = attrs.default_only(attrs.exec_dep(default = "buckal//:runner", providers = [RunInfo]))
 
@@ -21,25 +23,33 @@ def _identify_host(ctx: AnalysisContext) -> Artifact:
 def _runner_impl(ctx: AnalysisContext) -> list[Provider]:
     # Another name gives every action another key, so a daemon that has lost its cache does not
     # count on the outputs that it had left there.
-    name = ("runner-shared" if SHARED else "runner") + (".exe" if host_info().os.is_windows else "")
-    host = [_identify_host(ctx)] if SHARED else []
-    program = ctx.actions.declare_output(name, has_content_based_path = False)
-    flags = ["--edition=2021", "--cap-lints=allow", "-Cdebug-assertions=off", "-Cstrip=symbols"]
-    ctx.actions.run(
-        cmd_args("rustc", flags, ctx.attrs.main, "-o", program.as_output(), hidden = ctx.attrs.srcs + host),
-        category = "buckal_runner",
-        local_only = True,
-    )
-    return [DefaultInfo(default_output = program), RunInfo(args = [program])]
+    name = ("runner-shared" if GUARDED else "runner") + (".exe" if host_info().os.is_windows else "")
+    host = [_identify_host(ctx)] if GUARDED else []
+
+    def build(name: str, main: Artifact, flags: list[str]) -> Artifact:
+        output = ctx.actions.declare_output(name, has_content_based_path = False)
+        flags = flags + ["--edition=2021", "--cap-lints=allow", "-Cdebug-assertions=off", "-Cstrip=symbols"]
+        ctx.actions.run(
+            cmd_args("rustc", flags, main, "-o", output.as_output(), hidden = ctx.attrs.srcs + host),
+            category = "buckal_runner",
+            identifier = name,
+            local_only = True,
+            allow_cache_upload = UPLOAD,
+        )
+        return output
+
+    program = build(name, ctx.attrs.main, [])
+    watcher = build("watcher.so", ctx.attrs.watcher, ["--crate-type=cdylib", "-Cpanic=abort", "-O"])
+    return [DefaultInfo(default_output = program), RunInfo(args = [program]), RunnerInfo(watcher = watcher)]
 
 runner = rule(
     impl = _runner_impl,
-    attrs = {"main": attrs.source(), "srcs": attrs.list(attrs.source())},
+    attrs = {"main": attrs.source(), "srcs": attrs.list(attrs.source()), "watcher": attrs.source()},
 )
 
 def run_probe(ctx: AnalysisContext, request: list[typing.Any]) -> Artifact:
     """Asks this machine about its compilers. A new `buckal.compilers` asks again."""
-    request = ctx.actions.write("probe.request", request + (["shared"] if SHARED else []), has_content_based_path = False)
+    request = ctx.actions.write("probe.request", request + (["shared"] if GUARDED else []), has_content_based_path = False)
     answer = ctx.actions.declare_output("probe", has_content_based_path = False)
     ctx.actions.run(
         [ctx.attrs._runner[RunInfo], "probe", request, answer.as_output()],
@@ -70,7 +80,7 @@ def _launcher_impl(ctx: AnalysisContext) -> list[Provider]:
 launcher = rule(impl = _launcher_impl, attrs = {"_runner": RUNNER})
 
 def _rust_toolchain_impl(ctx: AnalysisContext) -> list[Provider]:
-    identity = ctx.attrs.probe[DefaultInfo].default_outputs if ctx.attrs.probe else []
+    identity = ctx.attrs.probe[DefaultInfo].default_outputs
     return [
         DefaultInfo(),
         RustToolchainInfo(
@@ -88,31 +98,8 @@ def _rust_toolchain_impl(ctx: AnalysisContext) -> list[Provider]:
 rust_toolchain = rule(
     impl = _rust_toolchain_impl,
     attrs = {
-        # Generated targets name their workspace's probe themselves.
-        "probe": attrs.option(attrs.exec_dep(), default = None),
+        "probe": attrs.exec_dep(default = "buckal//:probe"),
         "triple": attrs.string(default = CURRENT_TRIPLE),
-    },
-    is_toolchain_rule = True,
-)
-
-def _rust_tools_impl(ctx: AnalysisContext) -> list[Provider]:
-    stock = ctx.attrs._stock[RustInternalToolsInfo]
-    tools = {name: getattr(stock, name) for name in dir(stock)}
-    for name, command in _REPLACED_TOOLS.items():
-        tools[name] = RunInfo(args = [ctx.attrs._runner[RunInfo], command])
-    return [DefaultInfo(), RustInternalToolsInfo(**tools)]
-
-_REPLACED_TOOLS = {
-    "failure_filter_action": "filter-failure",
-    "rustc_action": "compile",
-    "transitive_dependency_symlinks_tool": "link-crates",
-}
-
-rust_tools = rule(
-    impl = _rust_tools_impl,
-    attrs = {
-        "_runner": RUNNER,
-        "_stock": attrs.toolchain_dep(default = "prelude//rust/tools:internal_tools_toolchain"),
     },
     is_toolchain_rule = True,
 )

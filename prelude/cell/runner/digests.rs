@@ -3,13 +3,16 @@
 use std::collections::hash_map::DefaultHasher;
 use std::hash::Hasher;
 use std::path::Path;
+use std::time::SystemTime;
 use std::{env, io};
 
-use crate::facts::file_identity;
+use crate::facts::file_identity::{self, Stamp};
 use crate::facts::tools::Survey;
-use crate::files;
+use crate::{files, lasting};
 
 const ABSENT: &str = "absent";
+/// Up to this size, reading a file is as quick as remembering its digest.
+const SMALL: u64 = 32 << 10;
 
 /// The function may change with rustc, whose version is in every key.
 #[derive(Default)]
@@ -45,10 +48,31 @@ pub fn survey(survey: Survey) -> String {
 
 /// A file, or everything in a folder.
 pub fn path(path: &Path) -> String {
-    let states = files::below(path).into_iter().map(|file| {
-        let mut digest = Digest::default();
-        let read = file_identity::write_content(&file, &mut digest).is_ok();
-        format!("{:?} {read} {}", file.strip_prefix(path), digest.0.finish())
-    });
+    let states = files::below(path)
+        .into_iter()
+        .map(|it| format!("{:?} {}", it.strip_prefix(path), file(&it)));
     of(states.collect::<String>())
+}
+
+/// A path in the project, with its name.
+pub fn named(inside: &Path) -> String {
+    files::without_root(&files::text(inside)) + &path(inside)
+}
+
+fn file(path: &Path) -> String {
+    let compute = || {
+        let mut digest = Digest::default();
+        let is_read = file_identity::write_content(path, &mut digest).is_ok();
+        Ok(format!("{is_read} {}", digest.0.finish()))
+    };
+    // A file that has just been written may change again and keep its stamp.
+    let (stamp, now) = (
+        Stamp::of(path),
+        file_identity::nanoseconds(SystemTime::now()),
+    );
+    match stamp.size > SMALL && stamp.latest() < now - file_identity::RESOLUTION {
+        true => lasting::remembered(&of(files::text(path)), &format!("{stamp:?}"), compute),
+        false => compute(),
+    }
+    .unwrap_or_default()
 }

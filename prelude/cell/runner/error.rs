@@ -4,12 +4,16 @@ use std::process::{Command, ExitStatus, Stdio};
 
 pub type Result<T> = std::result::Result<T, String>;
 
-/// Runs a command with this process's streams, and gives its exit code.
-pub fn status(command: &mut Command) -> Result<u8> {
-    let status = command
-        .status()
-        .map_err(|error| cannot_start(command, error))?;
-    Ok(exit_code(command, status))
+/// Where a process can be replaced, signals and the exit code need no passing on.
+pub fn become_or_wait(command: &mut Command) -> Result<u8> {
+    #[cfg(unix)]
+    let status = Err(std::os::unix::process::CommandExt::exec(command));
+    #[cfg(not(unix))]
+    let status = command.status();
+    match status {
+        Ok(status) => Ok(exit_code(command, status)),
+        Err(error) => Err(cannot_start(command, error)),
+    }
 }
 
 /// Runs a command that must succeed, and gives what it printed.

@@ -26,9 +26,30 @@ pub fn without_root(present: &str) -> String {
     present.replace(&text(root()), ROOT_MARK)
 }
 
-/// Whether an absolute path is among Buck2's outputs.
+/// Whether an absolute path is among Buck2's outputs, whose folder may be a link.
 pub fn is_built(path: &Path) -> bool {
-    path.starts_with(root().join("buck-out"))
+    static OUTPUTS: std::sync::OnceLock<Vec<PathBuf>> = std::sync::OnceLock::new();
+    let outputs = OUTPUTS.get_or_init(|| {
+        let folder = root().join("buck-out");
+        real(&folder)
+            .filter(|it| *it != folder)
+            .into_iter()
+            .chain([folder])
+            .collect()
+    });
+    outputs.iter().any(|it| path.starts_with(it))
+}
+
+/// A path without links, spelled as [`root`] is.
+pub fn real(path: &Path) -> Option<PathBuf> {
+    let real = path.canonicalize().ok()?;
+    let plain = real.to_str().and_then(|it| it.strip_prefix(r"\\?\"));
+    Some(plain.map(PathBuf::from).unwrap_or(real))
+}
+
+pub fn home() -> Option<PathBuf> {
+    let home = std::env::var_os("HOME").or_else(|| std::env::var_os("USERPROFILE"));
+    home.map(PathBuf::from)
 }
 
 /// Resolves `.` and `..` without looking at the disk.
@@ -63,11 +84,35 @@ pub fn create_folder(path: impl AsRef<Path>) -> Result<()> {
     named("create", path.as_ref(), fs::create_dir_all(&path))
 }
 
-pub fn remove_folder(path: &Path) -> Result<()> {
-    match fs::remove_dir_all(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        outcome => named("remove", path, outcome),
+/// Fails if the folder exists, since another user may then have made it.
+pub fn create_private_folder(path: &Path) -> Result<()> {
+    let mut builder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    named("create", path, builder.recursive(false).create(path))
+}
+
+/// Removes a file, a link or a whole folder, if it is there.
+pub fn remove(path: &Path) -> Result<()> {
+    match path.symlink_metadata() {
+        Ok(found) if found.is_dir() => named("remove", path, fs::remove_dir_all(path)),
+        Ok(_) => named("remove", path, fs::remove_file(path)),
+        Err(_) => Ok(()),
     }
+}
+
+pub fn rename(from: &Path, to: &Path) -> Result<()> {
+    create_folder(to.parent().unwrap_or(to))?;
+    let copy = |_| fs::copy(from, to).and_then(|_| fs::remove_file(from));
+    named("move", from, fs::rename(from, to).or_else(copy))
+}
+
+/// Writes a file that another action may be reading or writing.
+pub fn replace(path: &Path, content: String) -> Result<()> {
+    create_folder(path.parent().unwrap_or(path))?;
+    let draft = path.with_file_name(format!(".{}", std::process::id()));
+    write(&draft, content)?;
+    rename(&draft, path)
 }
 
 pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
@@ -91,13 +136,20 @@ pub fn below(path: &Path) -> Vec<PathBuf> {
     found.collect()
 }
 
-/// Makes `link` another name of `original`, or a copy where that is not possible.
-pub fn duplicate(original: &Path, link: &Path) -> Result<()> {
-    let copy = |_| fs::copy(original, link).map(drop);
-    named("create", link, fs::hard_link(original, link).or_else(copy))
+/// Gives each file at or below `from` a second name below `to`, unless one is there already.
+pub fn overlay(from: &Path, to: &Path) -> Result<()> {
+    for file in below(from) {
+        let link = normalize(&to.join(file.strip_prefix(from).unwrap_or(&file)));
+        if let Some(file) = real(&file).filter(|it| it.is_file() && !link.exists()) {
+            create_folder(link.parent().unwrap_or(to))?;
+            let copy = |_| fs::copy(&file, &link).map(drop);
+            named("create", &link, fs::hard_link(&file, &link).or_else(copy))?;
+        }
+    }
+    Ok(())
 }
 
-/// Links two project-relative paths, so that the link holds wherever the project is.
+/// Links two absolute paths, so that the link holds wherever the project is.
 pub fn link_relative(original: &Path, link: &Path) -> Result<()> {
     let (original, link) = (normalize(original), normalize(link));
     let pairs = original.components().zip(link.components());
@@ -107,14 +159,18 @@ pub fn link_relative(original: &Path, link: &Path) -> Result<()> {
         .skip(shared + 1)
         .map(|_| Component::ParentDir);
     let target: PathBuf = ups.chain(original.components().skip(shared)).collect();
+    self::link(&target, &link)
+}
+
+pub fn link(target: &Path, link: &Path) -> Result<()> {
     #[cfg(unix)]
-    let outcome = std::os::unix::fs::symlink(target, &link);
+    let outcome = std::os::unix::fs::symlink(target, link);
     #[cfg(windows)]
-    let outcome = match original.is_dir() {
-        true => std::os::windows::fs::symlink_dir(target, &link),
-        false => std::os::windows::fs::symlink_file(target, &link),
+    let outcome = match link.with_file_name("").join(target).is_dir() {
+        true => std::os::windows::fs::symlink_dir(target, link),
+        false => std::os::windows::fs::symlink_file(target, link),
     };
-    named("link", &link, outcome)
+    named("link", link, outcome)
 }
 
 /// A folder of this action's own, for files that nothing reads later.

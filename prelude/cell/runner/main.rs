@@ -5,31 +5,24 @@
 
 #![allow(clippy::print_stderr)]
 
-mod compile;
-mod diagnostics;
+mod cargo;
 mod digests;
-mod doctest;
 mod error;
 mod facts;
-mod fetch;
 mod files;
-mod homes;
-mod inputs;
 mod json;
-mod launch;
-mod prelude_tools;
-mod probe;
-mod rustc_flags;
-mod script;
-mod script_output;
+mod lasting;
+mod reading;
 mod sharing;
 mod spec;
-mod stock_args;
+mod steps;
+mod toolchain;
 mod unit;
 
 use std::process::ExitCode;
 
 use error::Result;
+use steps::{compile, doctest, fetch, homes, launch, probe, script};
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args_os()
@@ -48,16 +41,17 @@ fn main() -> ExitCode {
 fn run(all: &[String]) -> Result<u8> {
     let arguments: Vec<&str> = all.iter().map(String::as_str).collect();
     match arguments[..] {
-        ["compile", ref rest @ ..] => compile::run(rest),
-        ["link-crates", ref rest @ ..] => prelude_tools::link_crates(rest),
-        ["filter-failure", ref rest @ ..] => prelude_tools::filter_failure(rest),
+        ["compile", mode, unit, output, messages, ref used @ ..] => {
+            compile::run(mode, unit, output, messages, used.first().copied())
+        }
+        ["script", unit, ref used @ ..] => script::run(unit, used.first().copied()),
+        ["review", conditions, verdict] => sharing::review(conditions, verdict),
         ["probe", request, output] => probe::run(request, output),
         ["record-homes", file] => homes::record(file),
         ["with-homes", file, ..] => homes::restore(file).and_then(|()| run(&all[2..])),
-        ["script", unit] => script::run(unit),
-        ["review", conditions, verdict] => sharing::review(conditions, verdict),
-        ["launch", unit, program, ref rest @ ..] => launch::run(unit, program, rest),
-        ["doctest", unit, crates, ref rest @ ..] => doctest::run(unit, crates, rest),
+        ["launch", unit, folder, ref rest @ ..] => launch::program(unit, folder, rest),
+        ["test", unit, layout, ref rest @ ..] => launch::test(unit, layout, rest),
+        ["doctest", unit, ref rest @ ..] => doctest::run(unit, rest),
         ["unpack", archive, folder] => fetch::unpack(archive, folder),
         ["checkout", url, commit, folder] => fetch::checkout(url, commit, folder),
         _ => Err(format!("the runner has no command {arguments:?}")),

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::facts::dep_info::unescape;
 use crate::files;
 
-#[derive(Default, Debug, PartialEq)]
+#[derive(Clone, Default, Debug, PartialEq)]
 pub struct Spec {
     /// The file that it was read from.
     origin: PathBuf,

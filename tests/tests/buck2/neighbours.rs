@@ -29,10 +29,10 @@ cxx_binary(name = "cxx", srcs = ["main.cpp"], deps = ["//adder:adder"])
     }
 }
 
-pub fn a_member_uses_a_hand_written_library() {
+pub fn a_member_uses_hand_written_libraries() {
     let settings = r#"
 [package.app]
-deps = ["//native:native"]
+deps = ["//native:native", "//native:shared", "//native:safe"]
 rustc_flags = ["--cfg=with_native", "--check-cfg=cfg(with_native)"]
 env = { TEXT = "$(location x) \"\\n" }
 "#;
@@ -41,12 +41,27 @@ env = { TEXT = "$(location x) \"\\n" }
         ("ws/buckal.toml", settings),
         (
             "ws/src/main.rs",
-            r#"extern "C" { fn nine() -> i32; } #[cfg(with_native)] fn main() { print!("{} {} {}", unsafe { nine() }, env!("TEXT"), file!()); }"#,
+            r#"extern "C" { fn two() -> i32; } #[cfg(with_native)] fn main() { print!("{} {} {}", app::nine() * unsafe { two() } + safe::one!(), env!("TEXT"), file!()); }"#,
+        ),
+        (
+            "ws/src/lib.rs",
+            "/// ```\n/// assert_eq!(app::nine(), 9);\n/// ```\npub fn nine() -> i32 { extern \"C\" { fn nine() -> i32; } unsafe { nine() } }",
+        ),
+        ("native/two.c", "int two(void) { return 2; }"),
+        ("native/safe.rs", "pub use mac::one;"),
+        (
+            "native/mac.rs",
+            "#[proc_macro] pub fn one(_: proc_macro::TokenStream) -> proc_macro::TokenStream { \"1\".parse().unwrap() }",
         ),
         ("native/nine.c", "int nine(void) { return 9; }"),
         (
             "native/BUCK",
-            r#"cxx_library(name = "native", srcs = ["nine.c"], visibility = ["PUBLIC"])"#,
+            r#"
+cxx_library(name = "native", srcs = ["nine.c"], visibility = ["PUBLIC"])
+cxx_library(name = "shared", srcs = ["two.c"], preferred_linkage = "shared", visibility = ["PUBLIC"])
+rust_library(name = "mac", srcs = ["mac.rs"], proc_macro = True)
+rust_library(name = "safe", srcs = ["safe.rs"], deps = [":mac"], visibility = ["PUBLIC"])
+"#,
         ),
     ]);
     sandbox
@@ -54,8 +69,12 @@ env = { TEXT = "$(location x) \"\\n" }
         .succeeds();
     assert_eq!(
         sandbox.buck2(&["run", "//ws:app"]).succeeds().stdout,
-        "9 $(location x) \"\\n src/main.rs"
+        "19 $(location x) \"\\n src/main.rs"
     );
+    sandbox
+        .buck2("test //ws:app-lib.doctest")
+        .succeeds()
+        .says("(line 1) ... ok");
 }
 
 pub fn two_workspaces_build_in_folders_of_one_project() {

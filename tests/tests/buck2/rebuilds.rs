@@ -45,7 +45,7 @@ pub fn an_edit_rebuilds_only_what_reads_it() {
     sandbox.buckal(&["migrate", "--init"]).succeeds();
     assert_eq!(
         run(&sandbox, "//:app").1,
-        ["app", "app-lib", "app.build-script", "app.script"]
+        ["app", "app-lib.unit", "app.build-script", "app.script"]
     );
     sandbox.replace("src/main.rs", "old", "new");
     assert_eq!(
@@ -54,6 +54,12 @@ pub fn an_edit_rebuilds_only_what_reads_it() {
     );
     sandbox.write("tests/it.rs", "// edited");
     assert_eq!(run(&sandbox, "//:app").1, [""; 0]);
+    if buckal_prelude::facts::watch::check().is_ok() {
+        for text in ["new", "edited"] {
+            sandbox.write("README", text);
+            assert_eq!(run(&sandbox, "//:app").1, [""; 0]);
+        }
+    }
     sandbox.write("data/a", "b");
     assert_eq!(run(&sandbox, "//:app").0, "new 1b");
     sandbox.write("data/added", "");
@@ -88,65 +94,15 @@ pub fn a_new_dependency_rebuilds_only_its_dependent() {
     // The script and the library share one `old`.
     assert_eq!(
         run(&sandbox, "//app:app").1,
-        ["app", "base", "base.build-script", "base.script", "old"]
+        [
+            "app",
+            "base.build-script",
+            "base.script",
+            "base.unit",
+            "old.unit"
+        ]
     );
     sandbox.append("app/Cargo.toml", "new = \"1\"\n");
     sandbox.buckal(&["migrate"]).succeeds();
-    assert_eq!(run(&sandbox, "//app:app").1, ["app", "new"]);
-}
-
-pub fn a_file_that_buck2_does_not_watch_is_refused() {
-    let sandbox = Sandbox::new(&[
-        (
-            "Cargo.toml",
-            "[workspace]\nmembers = [\"app\"]\nresolver = \"2\"",
-        ),
-        (
-            "app/build.rs",
-            r#"fn main() { println!("cargo::rustc-env=FILE=../../{}/word", "FAR".to_lowercase()); }"#,
-        ),
-        ("app/Cargo.toml", &manifest("app", "")),
-        (
-            "app/src/main.rs",
-            r#"fn main() { print!("{}", include_str!(env!("FILE"))); }"#,
-        ),
-        ("far/word", "one"),
-    ]);
-    sandbox.buckal(&["migrate", "--init"]).succeeds();
-    let refused = sandbox
-        .buck2(&["run", "//app:app"])
-        .says(&["reads `far/word`", "`inputs` under `[package.app]`"]);
-    assert_ne!(refused.code, Some(0));
-    sandbox.write("buckal.toml", "[package.app]\ninputs = [\"../far\"]");
-    sandbox.buckal(&["migrate"]).succeeds();
-    for word in ["one", "two"] {
-        sandbox.write("far/word", word);
-        assert_eq!(run(&sandbox, "//app:app").0, word);
-    }
-}
-
-pub fn a_script_may_write_beside_its_sources() {
-    let script = r#"fn main() { println!("cargo::rerun-if-changed=../word"); std::fs::copy("../word", "src/copied").unwrap(); }"#;
-    let sandbox = Sandbox::new(&[
-        (
-            "Cargo.toml",
-            "[workspace]\nmembers = [\"app\"]\nresolver = \"2\"",
-        ),
-        ("app/Cargo.toml", &manifest("app", "")),
-        ("app/build.rs", script),
-        (
-            "app/src/main.rs",
-            "fn main() { print!(\"{}\", include_str!(\"copied\")); }\n#[test] fn is_found() {}",
-        ),
-        ("word", ""),
-    ]);
-    sandbox.buckal(&["migrate", "--init"]).succeeds();
-    for word in ["one", "two", "three", "four"] {
-        sandbox.write("word", word);
-        assert_eq!(run(&sandbox, "//app:app").0, word);
-    }
-    sandbox
-        .buck2(&["test", "//app:app"])
-        .succeeds()
-        .says(&["is_found ... ok"]);
+    assert_eq!(run(&sandbox, "//app:app").1, ["app", "new.unit"]);
 }

@@ -42,7 +42,7 @@ pub fn every_platform_is_configured_with_its_own_graph() {
             .succeeds()
             .stdout;
         assert_eq!(
-            graph.contains(":winonly "),
+            graph.contains(":winonly.unit "),
             triple.contains("windows"),
             "{triple}"
         );
@@ -78,6 +78,11 @@ pub fn a_scripts_warnings_and_errors_are_shown() {
         .buck2(&["build", "//:app"])
         .says(&["error: app@0.1.0: mind the gap"]);
     assert_ne!(failed.code, Some(0));
+    sandbox.replace("build.rs", "error=", "rustc-link-arg-tests=");
+    let failed = sandbox
+        .buck2("build //:app")
+        .says("test target, which the package does not have");
+    assert_ne!(failed.code, Some(0));
 }
 
 /// Containers often keep rustup elsewhere, and Buck2 hands a test few variables.
@@ -92,4 +97,42 @@ pub fn tests_find_a_toolchain_outside_the_home_folder() {
         .buck2(&["test", "//..."])
         .succeeds()
         .says(&["(line 1) ... ok"]);
+}
+
+pub fn an_example_has_the_profile_of_a_build() {
+    let rest = "[dev-dependencies]\nlow.path = \"low\"\n[profile.test]\ndebug-assertions = false";
+    let sandbox = Sandbox::new(&[
+        ("Cargo.toml", &manifest("app", rest)),
+        (
+            "examples/show.rs",
+            "fn main() { print!(\"{} {}\", cfg!(debug_assertions), low::CHECKED); }",
+        ),
+        ("src/lib.rs", ""),
+        ("low/Cargo.toml", &manifest("low", "")),
+        (
+            "low/src/lib.rs",
+            "pub const CHECKED: bool = cfg!(debug_assertions);",
+        ),
+    ]);
+    sandbox.buckal("migrate --init").succeeds();
+    sandbox
+        .buck2("run //:example/show")
+        .succeeds()
+        .prints("true true");
+}
+
+pub fn an_overridden_script_is_not_compiled() {
+    let config = format!(
+        "[target.{}.codec]\nrustc-env = {{ CODEC = \"prebuilt\" }}",
+        buckal_tests::host()
+    );
+    let sandbox = Sandbox::new(&[
+        ("Cargo.toml", &manifest("app", "links = \"codec\"")),
+        (".cargo/config.toml", &config),
+        ("build.rs", "does not compile"),
+        ("src/main.rs", r#"fn main() { print!(env!("CODEC")); }"#),
+    ]);
+    sandbox.buckal("migrate --init").succeeds();
+    sandbox.buck2("build //...").succeeds();
+    sandbox.buck2("run //:app").succeeds().prints("prebuilt");
 }

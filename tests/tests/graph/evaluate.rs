@@ -76,16 +76,6 @@ impl<'a> Project<'a> {
         Rc::clone(&self.packages[&key])
     }
 
-    /// Whether Cargo's config stands in for the script of the package that links this.
-    pub fn is_replaced(&mut self, links: &Value, platform: &str) -> bool {
-        let settings = &self.targets("third-party/rust", platform)["buckal.settings"];
-        links.as_str().is_some_and(|links| {
-            settings["targets"][platform]
-                .get(format!("links.{links}"))
-                .is_some()
-        })
-    }
-
     fn evaluate(&self, name: &str, text: String) -> FrozenModule {
         let dialect = Dialect {
             enable_types: DialectTypes::ParseOnly,

@@ -46,12 +46,13 @@ pub fn graph(project: &mut Project<'_>, triple: &str, is_test: bool) -> Graph {
     builder.graph
 }
 
+fn settings<'a>(unit: &'a Value, prefix: &str) -> impl Iterator<Item = &'a str> {
+    let lines = unit["spec"].as_array().unwrap().iter();
+    lines.filter_map(move |line| line.as_str().unwrap().strip_prefix(prefix))
+}
+
 fn setting<'a>(unit: &'a Value, prefix: &str) -> Option<&'a str> {
-    unit["spec"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .find_map(|line| line.as_str().unwrap().strip_prefix(prefix))
+    settings(unit, prefix).next()
 }
 
 fn fits(target: &Value, platform: &str) -> bool {
@@ -81,28 +82,29 @@ impl Builder<'_, '_> {
         wants_macros: bool,
     ) -> Option<String> {
         let is_usable = fits(target, platform) && target["target_compatible_with"].is_null();
-        let unit = self.get(
-            &absolute(target.get("srcs_filegroup").filter(|_| is_usable)?, label),
-            platform,
-        );
-        let (kind, is_macro) = (setting(&unit, "kind ")?, setting(&unit, "macro").is_some());
+        let unit = Some(target).filter(|it| is_usable && it["named_deps"].is_object())?;
+        let (kind, is_macro) = (setting(unit, "kind ")?, setting(unit, "macro").is_some());
         let is_plain = !label
             .rsplit(':')
             .next()?
-            .trim_end_matches(".macro")
+            .trim_end_matches(".unit")
             .contains('.');
         let mode = match target["rule"].as_str()? {
-            "rust_test" if target["command"] == "doctest" => Some("doctest").filter(|_| is_test),
-            "rust_test" => Some("test").filter(|_| is_test && target["tested"] == true),
-            // An example that has tests is built only as a test.
-            _ if kind == "example" => Some("build")
-                .filter(|_| is_test && !self.exists(&format!("{label}.unittest"), platform)),
+            "cargo_doctest" => Some("doctest").filter(|_| is_test),
+            "cargo_test" => Some("test").filter(|_| is_test && target["tested"] == true),
+            // An example that has tests is built only as a test, and another may have a twin for tests.
+            _ if kind == "example" => Some("build").filter(|_| {
+                is_test
+                    && [".unittest", ".test"]
+                        .iter()
+                        .all(|it| !self.exists(&format!("{label}{it}"), platform))
+            }),
             _ => Some("build").filter(|_| !is_test && is_plain),
         };
         let name = format!(
             "{} {kind} {} {}",
-            setting(&unit, "package ")?,
-            setting(&unit, "name ")?,
+            unit["package"].as_str()?,
+            setting(unit, "name ")?,
             mode?
         );
         (is_macro == wants_macros).then_some(name)
@@ -110,7 +112,8 @@ impl Builder<'_, '_> {
 
     fn exists(&mut self, label: &str, platform: &str) -> bool {
         let (folder, name) = label.trim_start_matches('/').split_once(':').unwrap();
-        self.project.targets(folder, platform).contains_key(name)
+        let targets = self.project.targets(folder, platform);
+        targets.get(name).is_some_and(|it| fits(it, platform))
     }
 
     fn get(&mut self, label: &str, platform: &str) -> Value {
@@ -125,8 +128,8 @@ impl Builder<'_, '_> {
         let target = self.get(label, platform);
         match target["rule"].as_str().unwrap() {
             "alias" => return self.unit(&absolute(&target["actual"], label), platform),
-            "rust_proc_macro_alias" => {
-                return self.unit(&absolute(&target["actual_exec"], label), host());
+            "cargo_macro" => {
+                return self.unit(&absolute(&target["actual"], label), host());
             }
             _ => {}
         }
@@ -134,22 +137,19 @@ impl Builder<'_, '_> {
         if let Some(index) = self.done.get(&key) {
             return *index;
         }
-        let described = self.get(&absolute(&target["srcs_filegroup"], label), platform);
-        self.get(&absolute(&described["sources"], label), platform);
-        let is_on = |name: &str| setting(&described, &format!("profile {name}=")) == Some("on");
-        let script = described["script"]
+        self.get(&absolute(&target["sources"], label), platform);
+        let is_on = |name: &str| setting(&target, &format!("profile {name}=")) == Some("on");
+        let script = target["script"]
             .is_string()
-            .then(|| self.get(&absolute(&described["script"], label), platform));
-        let script = script.filter(|run| !self.project.is_replaced(&run["links"], platform));
+            .then(|| self.get(&absolute(&target["script"], label), platform));
+        let script = script.filter(|run| !run["program"].is_null());
         let dependencies = target["named_deps"].as_object().unwrap().iter();
         let unit = Unit {
-            package: setting(&described, "package ").unwrap().to_owned(),
-            is_macro: setting(&described, "macro").is_some(),
+            package: target["package"].as_str().unwrap().to_owned(),
+            is_macro: setting(&target, "macro").is_some(),
             features: serde_json::from_value(target["features"].clone()).unwrap(),
             profile: (
-                setting(&described, "profile opt-level=")
-                    .unwrap()
-                    .to_owned(),
+                setting(&target, "profile opt-level=").unwrap().to_owned(),
                 is_on("debug-assertions"),
                 is_on("overflow-checks"),
             ),
@@ -157,12 +157,7 @@ impl Builder<'_, '_> {
                 .map(|(name, below)| (name.clone(), self.unit(&absolute(below, label), platform)))
                 .collect(),
             script: script.map(|run| self.unit(&absolute(&run["program"], label), host())),
-            programs: described["programs"]
-                .as_object()
-                .unwrap()
-                .keys()
-                .cloned()
-                .collect(),
+            programs: settings(&target, "program ").map(str::to_owned).collect(),
         };
         self.graph.units.push(unit);
         self.done.insert(key, self.graph.units.len() - 1);

@@ -63,7 +63,7 @@ pub fn graph(sandbox: &Sandbox, triple: Option<&str>, profile: &str, is_test: bo
                     .find(|index| units[*index]["mode"] == "build");
             } else if below["target"]["kind"][0] == "bin" {
                 converted.programs.insert(text(&below["target"]["name"]));
-            } else {
+            } else if is_linkable(&below["target"]) {
                 converted.dependencies.insert(name, index);
             }
         }
@@ -88,6 +88,11 @@ pub fn graph(sandbox: &Sandbox, triple: Option<&str>, profile: &str, is_test: bo
         graph.roots.insert(name, root);
     }
     graph
+}
+
+fn is_linkable(target: &Value) -> bool {
+    let mut types = target["crate_types"].as_array().unwrap().iter();
+    types.any(|it| it != "cdylib" && it != "staticlib")
 }
 
 /// `name@version`. An id leaves the name out where it is the folder's.

@@ -9,15 +9,15 @@ use super::withhold::is_on_worker;
 use crate::error::Result;
 use crate::facts::file_identity::{last_change, nanoseconds};
 use crate::files::{self, is_built};
-use crate::unit::Unit;
+use crate::lasting;
 
 /// Fails unless all these files are older than the command that Buck2 is working on.
-pub fn check(unit: &Unit, sources: impl IntoIterator<Item = PathBuf>) -> Result<()> {
+pub fn check<'a>(sources: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
     let mut sources = sources.into_iter().filter(|it| !is_built(it)).peekable();
     if is_on_worker() || sources.peek().is_none() {
         return Ok(());
     }
-    let start = command_start(unit).ok_or("Buck2 keeps no log that dates this build")?;
+    let start = command_start().ok_or("Buck2 keeps no log that dates this build")?;
     let is_older =
         |path: &Path| last_change(path).is_some_and(|it| nanoseconds(it) / 1_000_000_000 < start);
     match sources.find(|source| !is_older(source)) {
@@ -27,9 +27,9 @@ pub fn check(unit: &Unit, sources: impl IntoIterator<Item = PathBuf>) -> Result<
 }
 
 /// In seconds. Only the name of the command's log tells an action when the command began.
-fn command_start(unit: &Unit) -> Option<i64> {
+fn command_start() -> Option<i64> {
     let id = std::env::var("BUCK_BUILD_ID").ok()?;
-    let logs = files::list(&files::normalize(&unit.lasting_folder("../log"))).ok()?;
+    let logs = files::list(&files::normalize(&lasting::folder("../log"))).ok()?;
     let mut names = logs.iter().filter_map(|log| log.file_name()?.to_str());
     seconds(names.find(|name| name.contains(&format!("_{id}_events")))?)
 }

@@ -5,11 +5,14 @@
 //! uploads no result with a symlink among its outputs, and no service keeps a failed one.
 
 mod compilations;
+mod conditions;
 mod edits;
 mod guesses;
 mod scripts;
 mod withhold;
 
-pub use compilations::{after_compiling, macro_salt};
-pub use scripts::{adopt, after_script, review};
+pub use compilations::Compilation;
+pub use conditions::review;
+pub use guesses::macro_salt;
+pub use scripts::{adopt, ScriptRun};
 pub use withhold::check_worker;

@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use crate::error::Result;
+use crate::reading::Observed;
 use crate::unit::Unit;
-use crate::{digests, files};
+use crate::{digests, files, lasting};
 
 /// Buck2 sets this variable for the actions that it runs itself.
 pub fn is_on_worker() -> bool {
@@ -19,22 +20,39 @@ pub fn check_worker(unit: &Unit) -> Result<()> {
     }
 }
 
+/// Fails if a step has done what no condition can describe.
+pub fn check_contained(unit: &Unit, observed: &Observed) -> Result<()> {
+    let record = &observed.record;
+    if unit.toolchain.is_watched() && !observed.is_watched {
+        return Err("it could not be watched".to_owned());
+    }
+    if let Some(how) = &record.escaped {
+        return Err(format!("it escaped the watcher: {how}"));
+    }
+    if let Some(path) = record.written.iter().find(|it| !files::is_built(it)) {
+        return Err(format!("it writes `{}`", path.display()));
+    }
+    match record.used_network {
+        true => Err("it uses the network".to_owned()),
+        false => Ok(()),
+    }
+}
+
 /// Moves a small output aside, next to the reason, and leaves a link to it.
 pub fn withhold(unit: &Unit, output: &str, reason: &str) -> Result<()> {
     if is_on_worker() {
         return Err(refusal(unit, reason));
     }
-    let folder = unit.lasting_folder("unshared");
+    let folder = lasting::folder("unshared");
     files::create_folder(&folder)?;
     let name = format!("{}-{}", unit.package, digests::of(output));
     files::write(folder.join(format!("{name}.why")), format!("{reason}\n"))?;
     let aside = folder.join(name);
     files::write(&aside, files::read(output)?)?;
-    std::fs::remove_file(output).map_err(|error| format!("cannot remove `{output}`: {error}"))?;
-    let aside = aside.strip_prefix(files::root()).unwrap_or(&aside);
-    files::link_relative(aside, Path::new(output))
+    files::remove(Path::new(output))?;
+    files::link_relative(&aside, &files::absolute(output))
 }
 
-pub fn refusal(unit: &Unit, reason: &str) -> String {
+fn refusal(unit: &Unit, reason: &str) -> String {
     format!("`{}` must be built locally: {reason}", unit.package)
 }

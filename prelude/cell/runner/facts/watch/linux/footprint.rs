@@ -10,7 +10,7 @@ use super::super::record::{Access, Record};
 
 /// What describes the machine or the person, and shapes no output. The libraries that the loader
 /// finds are recorded themselves.
-const UNRECORDED: [&str; 16] = [
+const UNRECORDED: [&str; 17] = [
     "/dev/",
     "/proc/",
     "/sys/",
@@ -18,6 +18,7 @@ const UNRECORDED: [&str; 16] = [
     "/etc/ld.so.",
     "/etc/locale.",
     "/etc/localtime",
+    "/etc/malloc.conf",
     "/etc/nsswitch.conf",
     "/etc/passwd",
     "/etc/terminfo",
@@ -90,6 +91,10 @@ impl Footprint {
 
     fn write(&mut self, path: &Path) -> Option<PathBuf> {
         let path = self.settle(path)?;
+        // The call then fails, which tells the step that the folder is missing.
+        if let Some(folder) = path.parent().filter(|it| !it.exists()) {
+            self.look(folder, Access::Missing);
+        }
         let existed = || path.symlink_metadata().is_ok();
         self.written.entry(path.clone()).or_insert_with(existed);
         Some(path)

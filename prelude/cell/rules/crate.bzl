@@ -1,0 +1,143 @@
+"""One of Cargo's units: how it is described to the runner, and the rule for a library."""
+
+load("@buckal//platforms:triples.bzl", "file_name")
+load("@buckal//rules:compile.bzl", "compile")
+load("@buckal//rules:foreign.bzl", "foreign_spec")
+load("@buckal//rules:graph.bzl", "CrateInfo", "Foreign", "ForeignInfo", "ScriptInfo", "Scripts", "Units", "projected", "union")
+load("@buckal//rules:package.bzl", "PACKAGE_ATTRS", "declare")
+load("@buckal//rules:settings.bzl", "SettingsInfo")
+load("@buckal//rules:sources.bzl", "SourcesInfo")
+load("@buckal//rules:spec.bzl", "line", "lines", "path_lines")
+load("@prelude//rust:crate_name.bzl", "CrateName")
+load("@prelude//rust:link_info.bzl", "RustArtifact", "TransitiveDeps")
+
+def _is_below(path: str, prefixes: list[str]) -> bool:
+    for prefix in prefixes:
+        if path.startswith(prefix) and path[len(prefix):len(prefix) + 1] in ("", "/"):
+            return True
+    return False
+
+def _own_files(ctx: AnalysisContext) -> list[Artifact]:
+    files = ctx.attrs.sources[SourcesInfo].files
+    if not ctx.attrs.unread:
+        return files.values()
+    return [
+        file
+        for path, file in files.items()
+        if not (path.endswith(".rs") and _is_below(path, ctx.attrs.unread)) or _is_below(path, ctx.attrs.read)
+    ]
+
+def _order(package: str) -> tuple:
+    name, _, version = package.partition("@")
+    return (name, [int(number) for number in version.partition("+")[0].partition("-")[0].split(".")], version)
+
+def gather(ctx: AnalysisContext) -> struct:
+    """What comes from below."""
+    named = {name: dep[CrateInfo] for name, dep in ctx.attrs.named_deps.items() if dep[CrateInfo].is_linkable}
+    deps = sorted(named.values(), key = lambda dep: dep.order)
+    libraries = [dep for dep in deps if not dep.is_macro]
+    return struct(
+        below = ctx.actions.tset(TransitiveDeps, children = [dep.built for dep in deps]),
+        foreign = union(ctx, Foreign, [dep.foreign for dep in libraries], ctx.attrs.foreign[ForeignInfo] if ctx.attrs.foreign else None),
+        hash = sha256(" ".join([str(ctx.label)] + [dep.hash for dep in deps]))[:16],
+        hosted = union(ctx, Scripts, [dep.hosted for dep in deps]),
+        linked = union(ctx, Scripts, [dep.linked for dep in libraries], ctx.attrs.script[ScriptInfo] if ctx.attrs.script else None),
+        named = named,
+        offered = union(ctx, Units, [dep.offered for dep in deps]),
+        units = ctx.actions.tset(Units, children = [dep.units for dep in deps]),
+        uses_macros = ctx.attrs.foreign != None or any([dep.uses_macros for dep in deps]),
+    )
+
+def describe(ctx: AnalysisContext, found: struct, outputs: list[typing.Any], is_linked: bool) -> struct:
+    declared = declare(ctx, _own_files(ctx), found.offered)
+    foreign_lines, foreign_inputs = foreign_spec(ctx, found.foreign, is_linked)
+    spec = declared.spec + outputs + foreign_lines + lines("feature", ctx.attrs.features) + [
+        line("hash", found.hash),
+        path_lines("script ", [ctx.attrs.script[ScriptInfo].directives] if ctx.attrs.script else []),
+        path_lines("linked-script ", projected(found.linked, "directives")),
+        path_lines("hosted-script ", projected(found.hosted, "directives")),
+    ] + [path_lines("extern {}=".format(name), dep.step.spec) for name, dep in found.named.items()]
+    return struct(
+        built = found.below.project_as_args("artifacts_args"),
+        checked = projected(found.units, "checked"),
+        editable = declared.editable,
+        files = declared.files,
+        fixed = cmd_args(
+            declared.fixed,
+            foreign_inputs,
+            projected(found.units, "described"),
+            projected(found.linked, "results"),
+            projected(found.hosted, "results"),
+        ),
+        is_local = ctx.attrs.local,
+        listing = declared.listing,
+        runner = ctx.attrs._runner[RunInfo],
+        spec = ctx.actions.write("unit", spec + (["uses-macros"] if found.uses_macros else []), has_content_based_path = False),
+    )
+
+def compiled(ctx: AnalysisContext, step: struct, output: Artifact, checked: Artifact) -> struct:
+    return struct(
+        check_messages = compile(ctx, step, "check", checked),
+        messages = compile(ctx, step, "build", output),
+        **{name: getattr(step, name) for name in dir(step)}
+    )
+
+def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifact, checked: Artifact, is_macro: bool) -> CrateInfo:
+    unit = struct(
+        checked = [output if is_macro else checked],
+        files = step.files,
+        listing = step.listing,
+        spec = step.spec,
+        unpacked = ctx.attrs.sources[SourcesInfo].made,
+    )
+    whole = ctx.actions.tset(Units, value = unit, children = [found.units])
+    alone = ctx.actions.tset(Units, value = unit) if is_macro or ctx.attrs.links else None
+    library = RustArtifact(artifact = output, crate = CrateName(simple = ctx.attrs.crate, dynamic = None))
+    return CrateInfo(
+        below = found.below,
+        built = ctx.actions.tset(TransitiveDeps, value = library, children = [] if is_macro else [found.below]),
+        foreign = found.foreign,
+        hash = found.hash,
+        hosted = union(ctx, Scripts, [found.hosted, found.linked]) if is_macro else found.hosted,
+        is_linkable = ctx.attrs.linkable,
+        is_macro = is_macro,
+        linked = found.linked,
+        links = (ctx.attrs.links, ctx.attrs.script[ScriptInfo]) if ctx.attrs.links and ctx.attrs.script else None,
+        offered = union(ctx, Units, [found.offered, whole if is_macro else alone]),
+        order = _order(ctx.attrs.package),
+        output = output,
+        step = step,
+        units = alone if is_macro else whole,
+        uses_macros = is_macro or found.uses_macros,
+    )
+
+CRATE_ATTRS = PACKAGE_ATTRS | {
+    "crate": attrs.string(),
+    "features": attrs.list(attrs.string()),
+    "foreign": attrs.option(attrs.dep(providers = [ForeignInfo]), default = None),
+    "linkable": attrs.bool(default = True),
+    "named_deps": attrs.dict(attrs.string(), attrs.dep(providers = [CrateInfo])),
+    # Rust files below `unread` belong to other targets, unless they are below `read`.
+    "read": attrs.list(attrs.string(), default = []),
+    "script": attrs.option(attrs.dep(providers = [ScriptInfo]), default = None),
+    "unread": attrs.list(attrs.string(), default = []),
+}
+
+def _library_impl(ctx: AnalysisContext) -> list[Provider]:
+    found, is_macro = gather(ctx), ctx.attrs.proc_macro
+    name = file_name(ctx.attrs.crate + "-" + found.hash, "proc-macro" if is_macro else "lib", ctx.attrs.settings[SettingsInfo].triple)
+    output = ctx.actions.declare_output(name, has_content_based_path = False)
+    checked = ctx.actions.declare_output("lib{}-check{}.rmeta".format(ctx.attrs.crate, found.hash), has_content_based_path = False)
+    outputs = [path_lines("built ", output), path_lines("checked ", output if is_macro else checked)]
+    step = compiled(ctx, describe(ctx, found, outputs, is_macro), output, checked)
+
+    # It has no default output, so that `//...` compiles only the units that something uses.
+    return [DefaultInfo(), crate_info(ctx, found, step, output, checked, is_macro)]
+
+cargo_library = rule(impl = _library_impl, attrs = CRATE_ATTRS | {"proc_macro": attrs.bool(default = False)})
+
+def _macro_impl(ctx: AnalysisContext) -> list[Provider]:
+    return [DefaultInfo(), ctx.attrs.actual[CrateInfo]]
+
+# A macro is compiled for the host, whatever its user is compiled for.
+cargo_macro = rule(impl = _macro_impl, attrs = {"actual": attrs.exec_dep(providers = [CrateInfo])})

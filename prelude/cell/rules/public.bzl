@@ -1,0 +1,113 @@
+"""A library's own label, which has what the stock Rust and C++ rules look for in a dependency.
+
+Generated targets depend on the unit behind it, so this is analysed only where it is asked for.
+"""
+
+load("@buckal//platforms:triples.bzl", "CURRENT_TRIPLE", "file_name")
+load("@buckal//rules:compile.bzl", "compile", "views")
+load("@buckal//rules:graph.bzl", "CrateInfo")
+load("@prelude//:artifact_tset.bzl", "ArtifactTSet")
+load("@prelude//cxx:cxx_toolchain_types.bzl", "CxxToolchainInfo")
+load("@prelude//linking:link_groups.bzl", "merge_link_group_lib_info")
+load("@prelude//linking:link_info.bzl", "Archive", "ArchiveLinkable", "LibOutputStyle", "LinkInfo", "LinkInfos", "LinkStrategy", "create_merged_link_info")
+load("@prelude//linking:linkable_graph.bzl", "create_linkable_graph", "create_linkable_graph_node", "create_linkable_node")
+load("@prelude//linking:shared_libraries.bzl", "merge_shared_libraries")
+load("@prelude//linking:types.bzl", "Linkage")
+load("@prelude//rust:build_params.bzl", "MetadataKind")
+load("@prelude//rust:crate_name.bzl", "CrateName")
+load("@prelude//rust:link_info.bzl", "RustArtifact", "RustExportedLinkDeps", "RustLinkInfo", "RustLinkStrategyInfo", "RustLinkableGraphs", "RustNativeLinkDeps", "TransitiveDeps")
+load("@prelude//rust:sources.bzl", "RustSources", "RustSourcesTSet")
+load("@prelude//rust/rust-analyzer:provider.bzl", "RustAnalyzerInfo", "RustAnalyzerTargetKind")
+load("@prelude//third-party:providers.bzl", "third_party_build_info")
+
+def _nodes(nodes: TransitiveSet | None) -> list[typing.Any]:
+    return list(nodes.traverse(ordering = "dfs")) if nodes != None else []
+
+def _in_each_style(info: LinkInfo) -> dict[LibOutputStyle, LinkInfos]:
+    return {LibOutputStyle(style): LinkInfos(default = info) for style in ["archive", "pic_archive"]}
+
+def _merged(ctx: AnalysisContext, info: LinkInfo, foreign: list[typing.Any]) -> Provider:
+    behavior = ctx.attrs._cxx_toolchain[CxxToolchainInfo].pic_behavior
+    deps = [link for node in foreign for link in node.links]
+    return create_merged_link_info(ctx, behavior, _in_each_style(info), preferred_linkage = Linkage("static"), deps = deps)
+
+def _for_rust(ctx: AnalysisContext, crate: CrateInfo, native: list[tuple], foreign: list[typing.Any], shared: Provider) -> list[Provider]:
+    name = CrateName(simple = ctx.attrs.crate, dynamic = None)
+    alone = ctx.actions.tset(TransitiveDeps, value = RustArtifact(artifact = crate.output, crate = name))
+
+    # Macros are among the libraries below, so the stock rules need no plugin to find them.
+    below = ctx.actions.tset(TransitiveDeps, children = [] if crate.is_macro else [crate.below] + [node.crates for node in foreign])
+    strategy = RustLinkStrategyInfo(
+        outputs = {kind: crate.output for kind in MetadataKind},
+        singleton_tset = {kind: alone for kind in MetadataKind},
+        transitive_deps = {kind: below for kind in MetadataKind},
+        transitive_proc_macro_deps = set(),
+        rust_debug_info = ArtifactTSet(),
+    )
+    results = [file for script in _nodes(crate.linked) + _nodes(crate.hosted) for file in [script.directives] + script.made]
+    return [
+        RustLinkInfo(
+            crate = name,
+            exported_link_deps = ctx.actions.tset(RustExportedLinkDeps),
+            linkable_graphs = ctx.actions.tset(RustLinkableGraphs),
+            native_link_deps = ctx.actions.tset(RustNativeLinkDeps, value = native),
+            shared_libs = shared,
+            strategies = {kind: strategy for kind in LinkStrategy},
+            third_party_build_info = third_party_build_info(ctx.actions),
+        ),
+        RustSources(tset = ctx.actions.tset(RustSourcesTSet, value = crate.step.spec.with_associated_artifacts(results))),
+        # The stock rules insist on it. `rust-project` takes the crates from the set, and so leaves this one out.
+        RustAnalyzerInfo(
+            available_proc_macros = [],
+            crate = name,
+            crate_root = "",
+            edition = "",
+            env = {},
+            features = [],
+            rust_deps = [],
+            rustc_flags = cmd_args(),
+            target_kind = RustAnalyzerTargetKind("lib"),
+            transitive_target_set = set(),
+        ),
+    ]
+
+def _for_cxx(ctx: AnalysisContext, archive: Artifact, flags: list[cmd_args], foreign: list[typing.Any]) -> list[Provider]:
+    linker_type = ctx.attrs._cxx_toolchain[CxxToolchainInfo].linker_info.type
+    info = LinkInfo(linkables = [ArchiveLinkable(archive = Archive(artifact = archive), linker_type = linker_type)], post_flags = flags)
+    node = create_linkable_node(ctx, None, preferred_linkage = Linkage("static"), link_infos = _in_each_style(info))
+    return [
+        _merged(ctx, info, foreign),
+        create_linkable_graph(ctx, node = create_linkable_graph_node(ctx, linkable_node = node)),
+        merge_link_group_lib_info(),
+    ]
+
+def _public_impl(ctx: AnalysisContext) -> list[Provider]:
+    crate = (ctx.attrs.library or ctx.attrs.macro)[CrateInfo]
+    sub_targets = views(ctx, crate.step, True)
+    if crate.is_macro:
+        providers = _for_rust(ctx, crate, [], [], merge_shared_libraries(ctx.actions))
+        return providers + [DefaultInfo(default_output = crate.output, sub_targets = sub_targets)]
+
+    foreign = _nodes(crate.foreign)
+    flags = [cmd_args(script.link_args, format = "@{}", hidden = script.made) for script in _nodes(crate.linked)]
+    shared = merge_shared_libraries(ctx.actions, deps = [info for node in foreign for info in node.shared_libraries])
+    native = [(ctx.label.configured_target(), _merged(ctx, LinkInfo(post_flags = flags), foreign))] if flags or foreign else []
+
+    # C++ gets this crate and all below it in one archive.
+    archive = ctx.actions.declare_output(file_name(ctx.attrs.crate, "staticlib", ctx.attrs._triple), has_content_based_path = False)
+    compile(ctx, crate.step, "archive", archive)
+    sub_targets["staticlib"] = [DefaultInfo(default_output = archive)]
+    providers = _for_rust(ctx, crate, native, foreign, shared) + _for_cxx(ctx, archive, flags, foreign)
+    return providers + [shared, DefaultInfo(default_output = crate.output, sub_targets = sub_targets)]
+
+cargo_public_library = rule(
+    impl = _public_impl,
+    attrs = {
+        "crate": attrs.string(),
+        "labels": attrs.list(attrs.string(), default = []),
+        "library": attrs.option(attrs.dep(providers = [CrateInfo]), default = None),
+        "macro": attrs.option(attrs.exec_dep(providers = [CrateInfo]), default = None),
+        "_cxx_toolchain": attrs.toolchain_dep(default = "toolchains//:cxx"),
+        "_triple": attrs.string(default = CURRENT_TRIPLE),
+    },
+)

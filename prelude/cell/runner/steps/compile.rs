@@ -1,0 +1,189 @@
+//! Compiles, checks, lints or documents one crate.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::cargo::arguments::{self, Arguments, Mode};
+use crate::cargo::environment;
+use crate::cargo::scripts::Scripts;
+use crate::error::{self, Result};
+use crate::facts::dep_info::DepInfo;
+use crate::facts::watch::Access;
+use crate::reading::{self, Observed};
+use crate::sharing::{self, Compilation};
+use crate::unit::Unit;
+use crate::{files, json};
+
+/// `messages` gets the compiler's messages in JSON, and `used` the inputs that were read.
+pub fn run(mode: &str, unit: &str, output: &str, messages: &str, used: Option<&str>) -> Result<u8> {
+    let mode = match mode {
+        "build" => Mode::Build,
+        "archive" => Mode::Archive,
+        "check" => Mode::Check,
+        "clippy" => Mode::Clippy,
+        "doc" => Mode::Doc,
+        _ => return Err(format!("the runner cannot compile in the mode `{mode}`")),
+    };
+    let (unit, output) = (Unit::read(unit)?, files::absolute(output));
+    sharing::check_worker(&unit)?;
+    unit.toolchain.check_rustc()?;
+    let scripts = Scripts::of(&unit)?;
+    let out_dir = arguments::out_dir(&unit, mode);
+    files::create_folder(&out_dir)?;
+    let uses_macros = unit.spec.has("uses-macros");
+    let stand_in = uses_macros.then(|| unit.stand_in());
+    let observed = reading::observe(&unit, stand_in, || command(&unit, &scripts, mode, &output))?;
+    let products = report(&observed, messages)?;
+    let code = error::exit_code(&observed.command, observed.output.status);
+    if code != 0 {
+        return Ok(code);
+    }
+
+    let stem = arguments::file_stem(&unit, mode);
+    let mut dep_info = DepInfo::default();
+    if mode != Mode::Doc {
+        let file = out_dir.join(format!("{stem}.d"));
+        dep_info = DepInfo::parse(&files::read(&file)?);
+        files::remove(&file)?;
+        deliver(&unit, &scripts, mode, products, &output)?;
+    }
+    let folder = unit.source()?.0;
+    let named = dep_info
+        .sources
+        .iter()
+        .map(|it| (files::normalize(&folder.join(it)), Access::Read));
+    let named: Vec<_> = named.collect();
+    let is_linked =
+        mode.generates_code() && !matches!(arguments::crate_type(&unit, mode), "lib" | "rlib");
+    // Without macros and native libraries, rustc's own list has all that it read.
+    let is_complete = !uses_macros && mode == Mode::Check;
+    let reads = reading::sort(&unit, &scripts, &observed, &named, is_complete)?;
+    reads.report(used)?;
+    let compilation = Compilation {
+        unit: &unit,
+        observed: &observed,
+        reads: &reads,
+        dep_info: &dep_info,
+        output: &output,
+        is_linked,
+        is_listed: mode != Mode::Doc,
+    };
+    compilation.guard(messages).map(|()| 0)
+}
+
+fn command(unit: &Unit, scripts: &Scripts, mode: Mode, output: &Path) -> Result<Command> {
+    let arguments = Arguments::new(unit, scripts, mode);
+    let mut programs: Vec<PathBuf> = Vec::new();
+    let mut words = if mode == Mode::Doc {
+        programs.push(unit.toolchain.tool("rustdoc"));
+        arguments.for_documentation(output)?
+    } else {
+        programs.extend(
+            environment::wrappers(unit)
+                .into_iter()
+                .map(|it| it.1.into()),
+        );
+        programs.extend((mode == Mode::Clippy).then(|| unit.toolchain.tool("clippy-driver")));
+        programs.push(unit.toolchain.tool("rustc"));
+        arguments.for_rustc()?
+    };
+    let mut command = environment::compiler(unit, scripts, programs[0].as_ref());
+    words.extend(sharing::macro_salt(unit, &command).filter(|_| mode == Mode::Build));
+    command.args(&programs[1..]).current_dir(unit.source()?.0);
+
+    // Windows limits a command to 32 KiB. Macros may read the arguments, so a file is the fallback.
+    let limit = if cfg!(windows) { 30_000 } else { 100_000 };
+    if words.iter().map(|word| word.len() + 3).sum::<usize>() < limit {
+        command.args(words);
+    } else {
+        let file = files::scratch()?.join("rustc.args");
+        files::write(&file, words.join("\n"))?;
+        command.arg(format!("@{}", file.display()));
+    }
+    Ok(command)
+}
+
+/// Shows and stores the compiler's messages. Gives the files that it has announced, by kind.
+fn report(observed: &Observed, messages: &str) -> Result<Vec<(String, PathBuf)>> {
+    let (mut stored, mut products) = (String::new(), Vec::new());
+    eprint!("{}", String::from_utf8_lossy(&observed.output.stdout));
+    for line in String::from_utf8_lossy(&observed.output.stderr).lines() {
+        let field = |key: &str| json::field(line, key).filter(|_| line.starts_with('{'));
+        if let Some((kind, file)) = field("emit").zip(field("artifact")) {
+            products.push((kind, file.into()));
+        } else if line.starts_with('{') && line.contains("\"future_incompat_report\":") {
+            continue;
+        } else if let Some(rendered) = field("rendered") {
+            let message = field("message").unwrap_or_default();
+            let is_count = message.starts_with("aborting due to")
+                || message.ends_with("warning emitted")
+                || message.ends_with("warnings emitted");
+            if !is_count {
+                eprint!("{rendered}");
+                stored += &format!("{line}\n");
+            }
+        } else {
+            eprintln!("{line}");
+        }
+    }
+    files::write(messages, stored).map(|()| products)
+}
+
+/// Moves what rustc has made to where Buck2 expects it.
+fn deliver(
+    unit: &Unit,
+    scripts: &Scripts,
+    mode: Mode,
+    products: Vec<(String, PathBuf)>,
+    output: &Path,
+) -> Result<()> {
+    let wanted = if mode.generates_code() {
+        "link"
+    } else {
+        "metadata"
+    };
+    let (main, others): (Vec<_>, Vec<_>) = products.into_iter().partition(|it| it.0 == wanted);
+    for (_, file) in others.iter().filter(|it| it.0 == "metadata") {
+        files::remove(file)?;
+    }
+    let (_, made) = main.first().ok_or("rustc has announced no output")?;
+    let Some(place) = unit.spec.get("place").filter(|_| mode == Mode::Build) else {
+        return files::rename(made, output);
+    };
+    let program = output.join(place);
+    files::rename(made, &program)?;
+
+    // Debug info and import libraries go with it. Loose objects stay where the program names them.
+    let stem = arguments::file_stem(unit, mode);
+    let file = files::text(program.file_name().unwrap_or_default().as_ref());
+    for (extension, is_renamed) in [
+        ("dwp", true),
+        ("dSYM", true),
+        ("pdb", false),
+        ("dll.a", false),
+        ("dll.lib", false),
+        ("wasm", false),
+    ] {
+        for name in [
+            format!("{stem}.{extension}"),
+            format!("lib{stem}.{extension}"),
+            format!("lib{stem}.so.{extension}"),
+        ] {
+            let (from, new_name) = (made.with_file_name(&name), format!("{file}.{extension}"));
+            if from.exists() {
+                files::rename(
+                    &from,
+                    &program.with_file_name(if is_renamed { new_name } else { name }),
+                )?;
+            }
+        }
+    }
+    let profile = output.join(Path::new(place).iter().next().unwrap_or_default());
+    for outcome in &scripts.linked {
+        let left = files::list(outcome.profile_folder()).unwrap_or_default();
+        for path in left.iter().filter(|it| !it.ends_with("build")) {
+            files::overlay(path, &profile.join(path.file_name().unwrap_or_default()))?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,9 @@
+//! The runner's commands: one for each kind of action, and for starting what was built.
+
+pub mod compile;
+pub mod doctest;
+pub mod fetch;
+pub mod homes;
+pub mod launch;
+pub mod probe;
+pub mod script;

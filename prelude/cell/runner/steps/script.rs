@@ -1,0 +1,173 @@
+//! Runs a build script as Cargo would.
+
+use std::env;
+use std::path::{Path, PathBuf};
+
+use crate::cargo::scripts::{Outcome, Scripts};
+use crate::cargo::{environment, rejections};
+use crate::error::Result;
+use crate::facts::directives::{search_folder, Directives};
+use crate::facts::watch::Access;
+use crate::reading::{self, Observed, Reads};
+use crate::sharing::{self, ScriptRun};
+use crate::unit::Unit;
+use crate::{digests, files};
+
+/// `used` gets the inputs whose change must run it again.
+pub fn run(unit: &str, used: Option<&str>) -> Result<u8> {
+    let unit = Unit::read(unit)?;
+    if sharing::adopt(&unit)? {
+        show(
+            &unit,
+            &Outcome::read(unit.spec.text("directives")?)?.directives,
+            false,
+        );
+        return Reads::default().report(used).map(|()| 0);
+    }
+    sharing::check_worker(&unit)?;
+    let (scripts, made) = (Scripts::of(&unit)?, unit.spec.path("made")?);
+    let name = format!("build/{}-{}/out", unit.package_name(), unit.hash);
+    let out_dir = made.join(unit.profile_folder()).join(name);
+    let observed = match unit.spec.has("executable") {
+        true => execute(&unit, &scripts, &made, &out_dir)?,
+        // Cargo's config can stand in for the script of a `links` package.
+        false => {
+            files::create_folder(&out_dir)?;
+            Observed::of_text(files::with_root(
+                &Vec::from_iter(unit.spec.all("directive")).join("\n"),
+            ))
+        }
+    };
+    let directives = accept(&unit, &observed)?;
+
+    let watched = directives
+        .watched_paths
+        .iter()
+        .map(|it| files::normalize(&unit.root.join(it)));
+    let mut covered: Vec<PathBuf> = watched.collect();
+    let is_silent = covered.is_empty() && directives.watched_variables.is_empty();
+    if is_silent && !observed.is_watched {
+        covered.push(unit.root.clone());
+    }
+    // The linker of a dependent reads from these, and Cargo would miss the change.
+    let searched = directives
+        .search
+        .iter()
+        .map(|it| files::normalize(&unit.workspace.join(search_folder(it))));
+    covered.extend(searched.filter(|it| unit.is_local() && it.starts_with(&unit.root)));
+    let named: Vec<_> = covered
+        .iter()
+        .map(|it| (it.clone(), Access::Tree))
+        .collect();
+    let reads = reading::sort(&unit, &scripts, &observed, &named, true)?;
+    reads.report(used)?;
+
+    // Cargo rebuilds all above a script that has run again: a macro or the linker may read its files.
+    covered.retain(|it| {
+        it.starts_with(files::root()) && !files::is_built(it) && !reads.beyond.contains_key(it)
+    });
+    let is_covered = |file: &&PathBuf| {
+        covered
+            .iter()
+            .any(|it| file.starts_with(it) || it.starts_with(file))
+    };
+    let mut state: String = reads
+        .sources
+        .iter()
+        .filter(is_covered)
+        .map(|it| digests::named(it))
+        .collect();
+    let outcome = Outcome {
+        directives,
+        out_dir,
+        covered,
+    };
+    let run = ScriptRun {
+        unit: &unit,
+        observed: &observed,
+        reads: &reads,
+        outcome: &outcome,
+    };
+    state += &run.guard()?;
+    files::write(
+        unit.spec.text("link-args")?,
+        outcome.link_args(&unit.triple),
+    )?;
+    outcome.write(
+        unit.spec.text("directives")?,
+        &observed.output.stdout,
+        &digests::of(state),
+    )?;
+    Ok(0)
+}
+
+fn execute(unit: &Unit, scripts: &Scripts, made: &Path, out_dir: &Path) -> Result<Observed> {
+    unit.toolchain.check_rustc()?;
+    unit.toolchain.check_c_compiler()?;
+    let stand_in = made.parent().unwrap_or(made);
+    files::remove(stand_in)?;
+    let temporary = temporary_folder(unit)?;
+    let observed = reading::observe(unit, Some(stand_in.to_owned()), || {
+        files::remove(made)?;
+        let profile = made.join(unit.profile_folder());
+        for folder in [out_dir, &profile.join("deps"), &profile.join("examples")] {
+            files::create_folder(folder)?;
+        }
+        let mut command = environment::script(unit, scripts, out_dir)?;
+        let names: &[&str] = if cfg!(windows) {
+            &["TEMP", "TMP"]
+        } else {
+            &["TMPDIR"]
+        };
+        command.envs(names.iter().map(|name| (name, &temporary)));
+        Ok(command)
+    });
+    let _ = files::remove(&temporary);
+    let mut observed = observed?;
+    observed.record.forget_below(&temporary);
+    Ok(observed)
+}
+
+/// Buck2's own lies inside the workspace, where Cargo would take a scratch package for a member.
+fn temporary_folder(unit: &Unit) -> Result<PathBuf> {
+    let system = match env::var_os("LOCALAPPDATA").filter(|_| cfg!(windows)) {
+        Some(local) => Path::new(&local).join("Temp"),
+        None => PathBuf::from("/tmp"),
+    };
+    let now = std::time::SystemTime::now();
+    let name = digests::of(format!("{} {} {now:?}", unit.hash, std::process::id()));
+    let folder = system.join(format!("buckal-{name}"));
+    match files::create_private_folder(&folder) {
+        Ok(()) => Ok(files::real(&folder).unwrap_or(folder)),
+        Err(_) => files::scratch(),
+    }
+}
+
+fn accept(unit: &Unit, observed: &Observed) -> Result<Directives> {
+    let (package, output) = (&unit.package, &observed.output);
+    let found = Directives::parse(&output.stdout);
+    let has_failed =
+        !output.status.success() || found.as_ref().is_ok_and(|it| !it.errors.is_empty());
+    if let Ok(found) = &found {
+        show(unit, found, has_failed);
+    }
+    if has_failed {
+        return Err(format!(
+            "the build script of `{package}` failed ({})\n--- stdout\n{}\n--- stderr\n{}",
+            output.status,
+            String::from_utf8_lossy(&output.stdout),
+            String::from_utf8_lossy(&output.stderr),
+        ));
+    }
+    let checked =
+        found.and_then(|found| rejections::check(unit, &output.stdout, &found).map(|()| found));
+    checked.map_err(|error| format!("{package}: {error}"))
+}
+
+fn show(unit: &Unit, found: &Directives, has_failed: bool) {
+    for (level, messages) in [("warning", &found.warnings), ("error", &found.errors)] {
+        for message in messages.iter().filter(|_| has_failed || unit.is_local()) {
+            eprintln!("{level}: {}: {message}", unit.package);
+        }
+    }
+}

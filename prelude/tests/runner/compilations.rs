@@ -1,0 +1,121 @@
+use crate::project::{assert_says, both, watched, Project};
+
+pub const USES_MACRO: &str = "uses-macros\nextern mac=buck-out/mac/unit";
+pub const PRINTS_MACRO: &str = "fn main() { print!(\"{}\", mac::text!()); }";
+
+#[test]
+fn a_library_is_found_below_another_and_each_is_linked_once() {
+    let project = Project::new(false);
+    project.write("low/lib.rs", "pub const LOW: u8 = 7;");
+    project.write("mid/lib.rs", "pub use low::LOW;");
+    project.write(
+        "app/lib.rs",
+        "fn main() { print!(\"{} {}\", mid::LOW, file!()); }",
+    );
+    project.compile("low", "").unwrap();
+    project
+        .compile("mid", "extern low=buck-out/low/unit")
+        .unwrap();
+    // So it is when both libraries have come from a cache.
+    let links = project.root.join("buck-out/v2/buckal/libraries");
+    fs_err::remove_dir_all(&links).unwrap();
+    assert_eq!(
+        project.run("app", "extern mid=buck-out/mid/unit").unwrap(),
+        "7 app/lib.rs"
+    );
+    assert_eq!(fs_err::read_dir(links).unwrap().count(), 2);
+}
+
+#[test]
+fn messages_are_shown_and_kept_without_their_count() {
+    let project = Project::new(false);
+    project.write("app/lib.rs", "fn idle() {}");
+    assert_says(project.compile("app", "").ok(), "never used");
+    assert_eq!(project.read("buck-out/app/marker").lines().count(), 1);
+    project.write("app/lib.rs", "broken");
+    let said = project.compile("app", "").unwrap_err();
+    assert!(
+        said.contains("app/lib.rs:1:1") && !said.contains("aborting"),
+        "{said}"
+    );
+}
+
+#[test]
+fn a_description_that_lacks_a_key_is_refused() {
+    let project = Project::new(false);
+    project.write("unit", "probe buck-out/probe\n");
+    assert_says(
+        project.runner("script unit").err(),
+        "`unit` has no `package`",
+    );
+}
+
+#[test]
+fn an_undeclared_file_is_refused_and_left_for_learning() {
+    for project in both() {
+        project.write("far away", "word");
+        project.write(
+            "app/lib.rs",
+            "fn main() { print!(include_str!(\"../far away\")); }",
+        );
+        let said = project.run("app", "").err();
+        assert_says(said.clone(), "`app@1.0.0` reads `far away`");
+        assert_says(said, "run `cargo buckal build`");
+        assert_eq!(
+            project.read("buck-out/v2/buckal/undeclared/0app"),
+            "package app@1.0.0\norigin member\nworkspace .\nfile far away\n"
+        );
+        assert_eq!(project.run("app", "unwatched far away").unwrap(), "word");
+    }
+}
+
+#[test]
+fn a_folder_that_a_macro_lists_is_learned_whole() {
+    for project in watched() {
+        project.write("pages/home", "");
+        project.compile_macro("mac", "std::fs::read(std::fs::read_dir(\"pages\").unwrap().next().unwrap().unwrap().path()).is_ok()");
+        project.write("app/lib.rs", PRINTS_MACRO);
+        assert_says(project.run("app", USES_MACRO).err(), "reads `pages`,");
+        assert!(project
+            .read("buck-out/v2/buckal/undeclared/0app")
+            .ends_with("workspace .\nfolder pages\n"));
+    }
+}
+
+#[test]
+fn only_a_watcher_can_tell_that_a_file_was_not_read() {
+    for project in both() {
+        project.write("app/README", "");
+        project.write("app/data", "1");
+        project.compile_macro("mac", "std::fs::read_to_string(\"app/data\").unwrap()");
+        project.write("app/lib.rs", PRINTS_MACRO);
+        assert_eq!(project.run("app", USES_MACRO).unwrap(), "1");
+        let all = ["app/README", "app/data", "app/lib.rs"];
+        assert_eq!(project.used("app"), all[usize::from(project.is_watched)..]);
+    }
+}
+
+#[test]
+fn a_macro_climbs_from_the_output_folder_to_the_workspace() {
+    for project in both() {
+        project.write("cfg.toml", "4096");
+        project.compile_macro(
+            "mac",
+            r#"let folder = std::env::args().skip_while(|it| it != "--out-dir").nth(1).unwrap();
+               let target = std::path::Path::new(&folder).ancestors().find(|it| it.ends_with("target")).unwrap();
+               std::fs::read_to_string(target.with_file_name("cfg.toml")).unwrap_or("32".into())"#,
+        );
+        project.write("app/lib.rs", PRINTS_MACRO);
+        if project.is_watched {
+            assert_says(project.run("app", USES_MACRO).err(), "reads `cfg.toml`");
+        }
+        project.write("buck-out/more", "cfg.toml\n");
+        assert_eq!(
+            project
+                .run("app", &format!("{USES_MACRO}\ninputs buck-out/more"))
+                .unwrap(),
+            "4096"
+        );
+        assert!(project.used("app").contains(&"cfg.toml".to_owned()));
+    }
+}

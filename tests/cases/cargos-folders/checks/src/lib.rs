@@ -1,0 +1,1 @@
+//! Its tests look for its files.

@@ -1,0 +1,3 @@
+fn main() {
+    println!("cargo::rustc-env=WORD={:?}", std::env::var("DEP_NATIVE_WORD"));
+}

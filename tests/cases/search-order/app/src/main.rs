@@ -1,0 +1,7 @@
+extern "C" {
+    static CHOSEN: u8;
+}
+
+fn main() {
+    println!("{}", unsafe { CHOSEN });
+}

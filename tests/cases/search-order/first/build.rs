@@ -1,0 +1,5 @@
+fn main() {
+    let out_dir = std::env::var("OUT_DIR").unwrap();
+    std::fs::write(format!("{out_dir}/chosen.x"), "SECTIONS { .chosen : { CHOSEN = .; BYTE(1) } } INSERT AFTER .rodata;").unwrap();
+    println!("cargo::rustc-link-search={out_dir}");
+}

@@ -1,0 +1,1 @@
+pub const OWN: bool = engine::IS_ENGINE;
