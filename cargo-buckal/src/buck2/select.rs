@@ -1,5 +1,7 @@
 //! Cargo's rules for choosing packages and targets.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use buckal_workspace::cargo::manifest::Manifest;
 use buckal_workspace::error::refusal;
@@ -116,6 +118,29 @@ fn default_members(synced: &Synced) -> Result<Vec<&Member>> {
     })
 }
 
+#[derive(Default)]
+pub(crate) struct Wanted {
+    /// Targets that are built for the command's goal.
+    pub(crate) labels: Vec<String>,
+    /// Targets that are only built, whatever the goal is.
+    pub(crate) beside: Vec<String>,
+    /// Whether the user has named one. If that does not exist for the platform, Buck2 must say so.
+    pub(crate) is_named: bool,
+}
+
+impl Wanted {
+    /// Warns if it is.
+    pub(crate) fn is_empty(&self) -> bool {
+        let is_empty = self.labels.is_empty() && self.beside.is_empty();
+        if is_empty {
+            shell::warning(
+                "there is nothing to do: no target matches, or buckal.toml has `ignore_tests`",
+            );
+        }
+        is_empty
+    }
+}
+
 /// Why a target is among those chosen.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Selected {
@@ -126,10 +151,35 @@ pub(crate) enum Selected {
 }
 
 impl Targets {
+    /// Whether Cargo would count dev-dependencies for these.
+    pub(crate) fn needs_dev_dependencies(&self) -> bool {
+        let names = [&self.example, &self.test, &self.bench];
+        let is_named = names.iter().any(|names| !names.is_empty());
+        is_named || self.examples || self.tests || self.benches || self.all_targets
+    }
+
+    /// What `build` and `check` take: libraries and binaries, unless a flag asks for others.
+    pub(crate) fn wanted(&self, members: &[Member]) -> Result<Wanted> {
+        let chosen = self.chosen(members)?.unwrap_or_else(|| {
+            let usual = all(members).filter(|target| target.kind <= TargetKind::Bin);
+            usual.map(|target| (target, Selected::OfItsKind)).collect()
+        });
+        let labels = chosen.iter().flat_map(|(target, choice)| match choice {
+            Selected::AsTest => target.test().into_iter().collect(),
+            Selected::Named => vec![target.label.clone()],
+            Selected::OfItsKind => target.products(),
+        });
+        Ok(Wanted {
+            labels: Vec::from_iter(labels.collect::<BTreeSet<_>>()),
+            beside: Vec::new(),
+            is_named: chosen.iter().any(|it| it.1 == Selected::Named),
+        })
+    }
+
     /// Nothing, if no flag asks for a target.
     pub(crate) fn chosen<'a>(
         &self,
-        members: &[&'a Member],
+        members: &'a [Member],
     ) -> Result<Option<Vec<(&'a MemberTarget, Selected)>>> {
         use TargetKind::{Bench, Bin, Example, Lib, Macro, Test};
         let every = self.all_targets;
@@ -163,19 +213,19 @@ impl Targets {
     }
 }
 
-pub(crate) fn all<'a>(members: &[&'a Member]) -> impl Iterator<Item = &'a MemberTarget> {
+pub(crate) fn all<'a>(members: &'a [Member]) -> impl Iterator<Item = &'a MemberTarget> {
     members.iter().flat_map(|member| &member.targets)
 }
 
 pub(crate) fn of_kind<'a>(
-    members: &[&'a Member],
+    members: &'a [Member],
     kind: TargetKind,
 ) -> impl Iterator<Item = &'a MemberTarget> {
     all(members).filter(move |target| target.kind == kind)
 }
 
 pub(crate) fn named<'a>(
-    members: &[&'a Member],
+    members: &'a [Member],
     kind: TargetKind,
     name: &str,
 ) -> Result<Vec<&'a MemberTarget>> {

@@ -1,7 +1,10 @@
 //! The flags that several commands take.
 
+use anyhow::Result;
 use camino::Utf8PathBuf;
 
+use crate::buck2::select::{Packages, Targets};
+use crate::buck2::{Build, Compilation, Intent};
 use crate::sync::Request;
 use crate::system::cargo::{CargoFlags, Invocation};
 
@@ -33,6 +36,39 @@ impl CargoOptions {
             },
             ..Request::default()
         }
+    }
+}
+
+/// The flags with which most commands that build choose what to build, and how.
+#[derive(clap::Args)]
+pub(super) struct BuildOptions {
+    #[command(flatten)]
+    packages: Packages,
+    #[command(flatten)]
+    pub(super) targets: Targets,
+    #[command(flatten)]
+    compilation: Compilation,
+    #[command(flatten)]
+    cargo: CargoOptions,
+}
+
+impl BuildOptions {
+    /// For `build` and its like.
+    pub(super) fn prepare(&self) -> Result<Build> {
+        self.prepare_as(self.targets.needs_dev_dependencies(), "dev")
+    }
+
+    pub(super) fn prepare_tests(&self, profile: &'static str) -> Result<Build> {
+        self.prepare_as(true, profile)
+    }
+
+    fn prepare_as(&self, needs_dev_dependencies: bool, profile: &'static str) -> Result<Build> {
+        self.compilation.prepare(Intent {
+            request: self.cargo.request(),
+            packages: &self.packages,
+            needs_dev_dependencies,
+            profile,
+        })
     }
 }
 

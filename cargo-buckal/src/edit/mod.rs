@@ -1,6 +1,7 @@
 //! Lets Cargo edit its files and then syncs, as one step: after a failure they are as they were.
 
 mod document;
+pub(crate) mod inputs;
 mod members;
 pub(crate) mod shared;
 

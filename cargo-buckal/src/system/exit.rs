@@ -10,6 +10,10 @@ use super::shell;
 pub(crate) const EXIT_DIFFERENT: u8 = 1;
 /// The command could not do its work.
 pub(crate) const EXIT_ERROR: u8 = 2;
+/// A test has failed. `buck2 test` has the same code.
+pub(crate) const EXIT_TEST_FAILED: u8 = 32;
+/// Cargo's code for a failed check, lint, benchmark or documentation.
+pub(crate) const EXIT_FAILED: u8 = 101;
 
 /// A refusal that one more flag of `migrate` overcomes. The advice must keep those already given.
 #[derive(Debug)]

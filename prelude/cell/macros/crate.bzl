@@ -79,6 +79,7 @@ def crate(
         crate = target.name.replace("-", "_"),
         features = column(rows, lambda row: row.features),
         foreign = ":" + name + ".foreign" if target.extra_deps else None,
+        member = package.is_member,
         named_deps = column(rows, lambda row: row.deps | row.macros),
         read = [path for path in inputs if not path.startswith("//")],
         script = column(rows, lambda row: row.script),

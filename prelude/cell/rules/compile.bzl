@@ -5,7 +5,11 @@ load("@buckal//rules:package.bzl", "dep_file")
 
 _CATEGORIES = {"check": "rustc_check", "clippy": "clippy", "doc": "rustdoc"}
 
-_CLIPPY = {"CLIPPY_ARGS": "".join([flag + "__CLIPPY_HACKERY__" for flag in json.decode(read_root_config("buckal", "clippy", "[]"))])}
+# `buckal.clippy_settings` is a digest of the files that Clippy reads for itself.
+_CLIPPY = {
+    "BUCKAL_CLIPPY": read_root_config("buckal", "clippy_settings", ""),
+    "CLIPPY_ARGS": "".join([flag + "__CLIPPY_HACKERY__" for flag in json.decode(read_root_config("buckal", "clippy", "[]"))]),
+}
 
 def compile(ctx: AnalysisContext, step: struct, mode: str, output: Artifact) -> Artifact:
     """Gives the file of the compiler's messages, in JSON."""
@@ -21,12 +25,3 @@ def compile(ctx: AnalysisContext, step: struct, mode: str, output: Artifact) -> 
         env = _CLIPPY if mode == "clippy" else {},
     )
     return messages
-
-def views(ctx: AnalysisContext, step: struct, is_documented: bool) -> dict[str, list[Provider]]:
-    """The sub-targets that generate no code."""
-    outputs = {"check": step.check_messages, "messages": step.messages}
-    outputs["clippy"] = compile(ctx, step, "clippy", ctx.actions.declare_output("clippy.rmeta", has_content_based_path = False))
-    if is_documented:
-        outputs["doc"] = ctx.actions.declare_output("doc", dir = True, has_content_based_path = False)
-        compile(ctx, step, "doc", outputs["doc"])
-    return {name: [DefaultInfo(default_output = output)] for name, output in outputs.items()}

@@ -44,6 +44,7 @@ def gather(ctx: AnalysisContext) -> struct:
         linked = union(ctx, Scripts, [dep.linked for dep in libraries], ctx.attrs.script[ScriptInfo] if ctx.attrs.script else None),
         named = named,
         offered = union(ctx, Units, [dep.offered for dep in deps]),
+        tools = union(ctx, Units, [dep.tools for dep in deps] + ([ctx.attrs.script[ScriptInfo].tools] if ctx.attrs.script else [])),
         units = ctx.actions.tset(Units, children = [dep.units for dep in deps]),
         uses_macros = ctx.attrs.foreign != None or any([dep.uses_macros for dep in deps]),
     )
@@ -51,9 +52,11 @@ def gather(ctx: AnalysisContext) -> struct:
 def describe(ctx: AnalysisContext, found: struct, outputs: list[typing.Any], is_linked: bool) -> struct:
     declared = declare(ctx, _own_files(ctx), found.offered)
     foreign_lines, foreign_inputs = foreign_spec(ctx, found.foreign, is_linked)
+    script = ctx.attrs.script[ScriptInfo] if ctx.attrs.script else None
     spec = declared.spec + outputs + foreign_lines + lines("feature", ctx.attrs.features) + [
         line("hash", found.hash),
-        path_lines("script ", [ctx.attrs.script[ScriptInfo].directives] if ctx.attrs.script else []),
+        path_lines("script ", [script.directives] if script else []),
+        path_lines("script-unit ", [script.spec] if script else []),
         path_lines("linked-script ", projected(found.linked, "directives")),
         path_lines("hosted-script ", projected(found.hosted, "directives")),
     ] + [path_lines("extern {}=".format(name), dep.step.spec) for name, dep in found.named.items()]
@@ -73,21 +76,29 @@ def describe(ctx: AnalysisContext, found: struct, outputs: list[typing.Any], is_
         listing = declared.listing,
         runner = ctx.attrs._runner[RunInfo],
         spec = ctx.actions.write("unit", spec + (["uses-macros"] if found.uses_macros else []), has_content_based_path = False),
+        told = [script.spec, script.directives] if script else [],
+        tools = found.tools,
+        units = found.units,
     )
 
 def compiled(ctx: AnalysisContext, step: struct, output: Artifact, checked: Artifact) -> struct:
-    return struct(
-        check_messages = compile(ctx, step, "check", checked),
-        messages = compile(ctx, step, "build", output),
-        **{name: getattr(step, name) for name in dir(step)}
-    )
+    outputs = {"build": output, "check": checked}
+    if ctx.attrs.member:
+        outputs["clippy"] = ctx.actions.declare_output("clippy.rmeta", has_content_based_path = False)
+    messages = {mode: compile(ctx, step, mode, file) for mode, file in outputs.items()}
+    return struct(messages = messages, **{name: getattr(step, name) for name in dir(step)})
 
 def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifact, checked: Artifact, is_macro: bool) -> CrateInfo:
+    # Lints are off in a dependency, and a macro is built even for a check.
+    messages = {mode: [file] for mode, file in step.messages.items() if step.is_local}
     unit = struct(
         checked = [output if is_macro else checked],
+        expanders = ([output] if is_macro else []) + (ctx.attrs.script[ScriptInfo].made if ctx.attrs.script else []),
         files = step.files,
         listing = step.listing,
+        messages = messages | ({"check": []} if is_macro else {}),
         spec = step.spec,
+        told = step.told + [step.spec],
         unpacked = ctx.attrs.sources[SourcesInfo].made,
     )
     whole = ctx.actions.tset(Units, value = unit, children = [found.units])
@@ -107,6 +118,7 @@ def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifa
         order = _order(ctx.attrs.package),
         output = output,
         step = step,
+        tools = union(ctx, Units, [found.tools, whole if is_macro else None]),
         units = alone if is_macro else whole,
         uses_macros = is_macro or found.uses_macros,
     )
@@ -116,6 +128,7 @@ CRATE_ATTRS = PACKAGE_ATTRS | {
     "features": attrs.list(attrs.string()),
     "foreign": attrs.option(attrs.dep(providers = [ForeignInfo]), default = None),
     "linkable": attrs.bool(default = True),
+    "member": attrs.bool(default = False),
     "named_deps": attrs.dict(attrs.string(), attrs.dep(providers = [CrateInfo])),
     # Rust files below `unread` belong to other targets, unless they are below `read`.
     "read": attrs.list(attrs.string(), default = []),

@@ -12,9 +12,25 @@ def _listings(unit: struct) -> list[Artifact]:
 def _files(unit: struct) -> cmd_args:
     return unit.files
 
+def _build_messages(unit: struct) -> list[Artifact]:
+    return unit.told + unit.messages.get("build", [])
+
+def _check_messages(unit: struct) -> list[Artifact]:
+    return unit.told + unit.messages.get("check", [])
+
+def _clippy_messages(unit: struct) -> list[Artifact]:
+    return unit.messages.get("clippy", [])
+
+def _expanders(unit: struct) -> list[Artifact]:
+    return unit.expanders
+
 Units = transitive_set(args_projections = {
+    "build_messages": _build_messages,
+    "check_messages": _check_messages,
     "checked": _checked,
+    "clippy_messages": _clippy_messages,
     "described": _described,
+    "expanders": _expanders,
     "files": _files,
     "listings": _listings,
 })
@@ -25,6 +41,9 @@ ScriptInfo = provider(fields = {
     "link_args": provider_field(Artifact),
     # OUT_DIR, and whatever else the script may hand out a path to.
     "made": provider_field(list[Artifact]),
+    "spec": provider_field(Artifact),
+    # Its program, and all below that.
+    "tools": provider_field(Units | None),
 })
 
 def _directives(script: ScriptInfo) -> Artifact:
@@ -69,6 +88,8 @@ CrateInfo = provider(fields = {
     "output": provider_field(Artifact),
     # What `rules/compile.bzl` needs to compile the crate in another way.
     "step": provider_field(struct),
+    # What is built even to check this crate: macros, scripts' programs, and all below them.
+    "tools": provider_field(Units | None),
     "units": provider_field(Units),
     "uses_macros": provider_field(bool),
 })

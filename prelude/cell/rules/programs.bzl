@@ -1,11 +1,11 @@
 """The units that are linked and may be started: binaries, scripts' programs, C libraries and tests."""
 
 load("@buckal//platforms:triples.bzl", "file_name")
-load("@buckal//rules:compile.bzl", "views")
 load("@buckal//rules:crate.bzl", "CRATE_ATTRS", "compiled", "crate_info", "describe", "gather")
 load("@buckal//rules:graph.bzl", "CrateInfo", "ProgramsInfo", "projected")
 load("@buckal//rules:settings.bzl", "SettingsInfo")
 load("@buckal//rules:spec.bzl", "line", "path_lines")
+load("@buckal//rules:views.bzl", "LAUNCHER", "started", "views")
 
 def _link(ctx: AnalysisContext) -> (CrateInfo, Artifact):
     """The output is a folder like Cargo's `target`, since scripts put files beside the program."""
@@ -25,8 +25,6 @@ _PROGRAM_ATTRS = CRATE_ATTRS | {
     "place": attrs.string(),
 }
 
-_LAUNCHER = {"_launcher": attrs.default_only(attrs.exec_dep(default = "buckal//:launcher"))}
-
 def _script_program_impl(ctx: AnalysisContext) -> list[Provider]:
     return [DefaultInfo(), _link(ctx)[0]]
 
@@ -37,7 +35,8 @@ def _program_impl(ctx: AnalysisContext) -> list[Provider]:
     if ctx.attrs.is_for_tests:
         return [DefaultInfo(), ProgramsInfo(folders = [folder])]
     launch = cmd_args(ctx.attrs._launcher[RunInfo], "launch", crate.step.spec, folder, hidden = crate.step.fixed)
-    sub_targets = views(ctx, crate.step, True) | {"run": [DefaultInfo(), RunInfo(args = launch)]}
+    sub_targets = views(ctx, crate.step, folder, True) | started(ctx, crate.step, launch, [crate.step.messages["build"]])
+    sub_targets["run"] = [DefaultInfo(), RunInfo(args = launch)]
 
     # A program may load a shared library from where a script has left it.
     needs = [folder, projected(crate.linked, "results")]
@@ -47,7 +46,7 @@ def _program_impl(ctx: AnalysisContext) -> list[Provider]:
         ProgramsInfo(folders = [folder]),
     ]
 
-cargo_program = rule(impl = _program_impl, attrs = _PROGRAM_ATTRS | _LAUNCHER | {"is_for_tests": attrs.bool()})
+cargo_program = rule(impl = _program_impl, attrs = _PROGRAM_ATTRS | LAUNCHER | {"is_for_tests": attrs.bool()})
 
 def _test_info(ctx: AnalysisContext, command: cmd_args) -> ExternalRunnerTestInfo:
     return ExternalRunnerTestInfo(type = "rust", command = [command], run_from_project_root = True, use_project_relative_paths = True)
@@ -61,14 +60,15 @@ def _test_impl(ctx: AnalysisContext) -> list[Provider]:
     layout = ctx.actions.write("layout", [path_lines("folder ", folders), path_lines("library ", libraries)], has_content_based_path = False)
     needs = [folders, libraries, crate.step.fixed, crate.step.files]
     command = cmd_args(ctx.attrs._launcher[RunInfo], "test", crate.step.spec, layout, hidden = needs)
+    sub_targets = views(ctx, crate.step, folder, False) | started(ctx, crate.step, command, [crate.step.messages["build"]])
     return [
-        DefaultInfo(default_output = crate.output, other_outputs = [folder], sub_targets = views(ctx, crate.step, False)),
+        DefaultInfo(default_output = crate.output, other_outputs = [folder], sub_targets = sub_targets),
         RunInfo(args = cmd_args(command, ctx.attrs.run_args)),
     ] + ([_test_info(ctx, command)] if ctx.attrs.tested else [])
 
 cargo_test = rule(
     impl = _test_impl,
-    attrs = _PROGRAM_ATTRS | _LAUNCHER | {
+    attrs = _PROGRAM_ATTRS | LAUNCHER | {
         "beside": attrs.list(attrs.dep(providers = [ProgramsInfo]), default = []),
         "run_args": attrs.list(attrs.string(), default = []),
         "tested": attrs.bool(default = True),
@@ -79,9 +79,9 @@ def _doctest_impl(ctx: AnalysisContext) -> list[Provider]:
     step = describe(ctx, gather(ctx), [], True)
     needs = [step.fixed, step.built, step.editable or []]
     command = cmd_args(ctx.attrs._launcher[RunInfo], "doctest", step.spec, hidden = needs)
-    return [DefaultInfo(other_outputs = [command]), RunInfo(args = command), _test_info(ctx, command)]
+    return [DefaultInfo(other_outputs = [command], sub_targets = started(ctx, step, command, [])), RunInfo(args = command), _test_info(ctx, command)]
 
-cargo_doctest = rule(impl = _doctest_impl, attrs = CRATE_ATTRS | _LAUNCHER)
+cargo_doctest = rule(impl = _doctest_impl, attrs = CRATE_ATTRS | LAUNCHER)
 
 def _programs_impl(ctx: AnalysisContext) -> list[Provider]:
     return [DefaultInfo(), ProgramsInfo(folders = [folder for dep in ctx.attrs.programs for folder in dep[ProgramsInfo].folders])]

@@ -4,8 +4,9 @@ Generated targets depend on the unit behind it, so this is analysed only where i
 """
 
 load("@buckal//platforms:triples.bzl", "CURRENT_TRIPLE", "file_name")
-load("@buckal//rules:compile.bzl", "compile", "views")
+load("@buckal//rules:compile.bzl", "compile")
 load("@buckal//rules:graph.bzl", "CrateInfo")
+load("@buckal//rules:views.bzl", "LAUNCHER", "views")
 load("@prelude//:artifact_tset.bzl", "ArtifactTSet")
 load("@prelude//cxx:cxx_toolchain_types.bzl", "CxxToolchainInfo")
 load("@prelude//linking:link_groups.bzl", "merge_link_group_lib_info")
@@ -83,7 +84,7 @@ def _for_cxx(ctx: AnalysisContext, archive: Artifact, flags: list[cmd_args], for
 
 def _public_impl(ctx: AnalysisContext) -> list[Provider]:
     crate = (ctx.attrs.library or ctx.attrs.macro)[CrateInfo]
-    sub_targets = views(ctx, crate.step, True)
+    sub_targets = views(ctx, crate.step, crate.output, True)
     if crate.is_macro:
         providers = _for_rust(ctx, crate, [], [], merge_shared_libraries(ctx.actions))
         return providers + [DefaultInfo(default_output = crate.output, sub_targets = sub_targets)]
@@ -102,7 +103,7 @@ def _public_impl(ctx: AnalysisContext) -> list[Provider]:
 
 cargo_public_library = rule(
     impl = _public_impl,
-    attrs = {
+    attrs = LAUNCHER | {
         "crate": attrs.string(),
         "labels": attrs.list(attrs.string(), default = []),
         "library": attrs.option(attrs.dep(providers = [CrateInfo]), default = None),

@@ -24,7 +24,7 @@ def _run(ctx: AnalysisContext, prefix: str, step: struct, earlier: dict[str, Art
         dep_files = dep_files,
         local_only = bool(earlier),
     )
-    return outputs
+    return outputs | {"unit": described}
 
 def _run_reviewed(ctx: AnalysisContext, step: struct) -> dict[str, Artifact]:
     """The first run may come from another machine. `runner/sharing/scripts.rs` has the rules."""
@@ -40,12 +40,14 @@ def _run_reviewed(ctx: AnalysisContext, step: struct) -> dict[str, Artifact]:
 
 def _script_impl(ctx: AnalysisContext) -> list[Provider]:
     sources = ctx.attrs.sources[SourcesInfo]
-    spec, fixed, offered = [line("hash", sha256(str(ctx.label))[:16])], [], []
+    spec, fixed, offered, tools = [line("hash", sha256(str(ctx.label))[:16])], [], [], []
     if ctx.attrs.program:
         program = ctx.attrs.program[CrateInfo]
         spec += [path_lines("executable ", program.output), path_lines("hosted-script ", projected(program.linked, "directives"))]
         fixed += [program.output, projected(program.linked, "results")]
+        spec.append(path_lines("program-unit ", program.step.spec))
         offered += [program.units, program.offered]
+        tools += [program.units, program.tools]
     for dep in [dep[CrateInfo] for dep in ctx.attrs.deps if dep[CrateInfo].links]:
         name, script = dep.links
         spec += [path_lines("metadata {}=".format(name), script.directives), path_lines("linked-script ", projected(dep.linked, "directives"))]
@@ -62,7 +64,13 @@ def _script_impl(ctx: AnalysisContext) -> list[Provider]:
     outputs = _run_reviewed(ctx, step) if GUARDED else _run(ctx, "", step)
     return [
         DefaultInfo(sub_targets = {name: [DefaultInfo(default_output = output)] for name, output in outputs.items()}),
-        ScriptInfo(directives = outputs["directives"], link_args = outputs["link-args"], made = [outputs["made"]] + sources.made),
+        ScriptInfo(
+            directives = outputs["directives"],
+            link_args = outputs["link-args"],
+            made = [outputs["made"]] + sources.made,
+            spec = outputs["unit"],
+            tools = union(ctx, Units, tools),
+        ),
     ]
 
 cargo_build_script = rule(

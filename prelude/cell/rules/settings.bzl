@@ -19,10 +19,11 @@ def _settings_impl(ctx: AnalysisContext) -> list[Provider]:
         line("triple", triple),
         path_lines("workspace ", cmd_args(ctx.label.path, format = "{}/../..")),
     ] + lines("rustflag", config.get("rustflags", [])) + lines("linker", config.get("linker", [])) + ctx.attrs.spec
+    for key in ["rustc-wrapper", "rustc-workspace-wrapper"]:
+        common += lines(key, config.get(key, []))
     probe = run_probe(ctx, common + [line("toolchain", ctx.attrs.toolchain)])
     spec = common + [path_lines("probe ", probe)] + lines("rustdocflag", config.get("rustdocflags", []))
-    for key in ["runner", "rustc-wrapper", "rustc-workspace-wrapper"]:
-        spec += lines(key, config.get(key, []))
+    spec += lines("runner", config.get("runner", []))
     return [DefaultInfo(default_output = probe), SettingsInfo(probe = probe, spec = spec, triple = triple)]
 
 cargo_settings = rule(

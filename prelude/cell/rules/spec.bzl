@@ -1,4 +1,4 @@
-"""Writes the lines that `runner/spec.rs` reads."""
+"""Writes the lines that `runner/facts/spec.rs` reads."""
 
 def line(key: str, text: str) -> str:
     return key + " " + text.replace("\\", "\\\\").replace("\n", "\\n").replace("\r", "\\r")

@@ -4,6 +4,7 @@ use std::path::{Component, Path, PathBuf};
 use std::{fs, io};
 
 use crate::error::Result;
+use crate::facts::spec::{Spec, ROOT_MARK};
 
 /// The absolute path of the project.
 pub fn root() -> &'static Path {
@@ -15,8 +16,11 @@ pub fn absolute(path: impl AsRef<Path>) -> PathBuf {
     normalize(&root().join(path))
 }
 
-/// Stands for the project's path in stored text, which may be read in another checkout.
-const ROOT_MARK: &str = "${BUCKAL_PROJECT_ROOT}";
+impl Spec {
+    pub fn path(&self, key: &str) -> Result<PathBuf> {
+        self.text(key).map(absolute)
+    }
+}
 
 pub fn with_root(stored: &str) -> String {
     stored.replace(ROOT_MARK, &text(root()))

@@ -12,9 +12,9 @@ mod facts;
 mod files;
 mod json;
 mod lasting;
+mod news;
 mod reading;
 mod sharing;
-mod spec;
 mod steps;
 mod toolchain;
 mod unit;
@@ -22,6 +22,7 @@ mod unit;
 use std::process::ExitCode;
 
 use error::Result;
+use facts::spec::Spec;
 use steps::{compile, doctest, fetch, homes, launch, probe, script};
 
 fn main() -> ExitCode {
@@ -33,6 +34,9 @@ fn main() -> ExitCode {
         Ok(code) => ExitCode::from(code),
         Err(error) => {
             eprintln!("error: {error}");
+            let mut item = Spec::default();
+            item.add("text", error);
+            news::tell("refused", &item);
             ExitCode::FAILURE
         }
     }
@@ -51,6 +55,7 @@ fn run(all: &[String]) -> Result<u8> {
         ["with-homes", file, ..] => homes::restore(file).and_then(|()| run(&all[2..])),
         ["launch", unit, folder, ref rest @ ..] => launch::program(unit, folder, rest),
         ["test", unit, layout, ref rest @ ..] => launch::test(unit, layout, rest),
+        ["document", unit, site, ref rest @ ..] => compile::document(unit, site, rest),
         ["doctest", unit, ref rest @ ..] => doctest::run(unit, rest),
         ["unpack", archive, folder] => fetch::unpack(archive, folder),
         ["checkout", url, commit, folder] => fetch::checkout(url, commit, folder),

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::error::{self, Result};
+use crate::facts::spec::Spec;
 use crate::facts::tools::{self, Survey};
-use crate::spec::Spec;
 use crate::{digests, files, lasting};
 
 pub struct Toolchain {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::error::Result;
-use crate::spec::Spec;
+use crate::facts::spec::Spec;
 use crate::toolchain::Toolchain;
 use crate::{digests, files, lasting};
 

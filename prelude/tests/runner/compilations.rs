@@ -62,7 +62,7 @@ fn an_undeclared_file_is_refused_and_left_for_learning() {
         assert_says(said.clone(), "`app@1.0.0` reads `far away`");
         assert_says(said, "run `cargo buckal build`");
         assert_eq!(
-            project.read("buck-out/v2/buckal/undeclared/0app"),
+            project.told("undeclared"),
             "package app@1.0.0\norigin member\nworkspace .\nfile far away\n"
         );
         assert_eq!(project.run("app", "unwatched far away").unwrap(), "word");
@@ -77,7 +77,7 @@ fn a_folder_that_a_macro_lists_is_learned_whole() {
         project.write("app/lib.rs", PRINTS_MACRO);
         assert_says(project.run("app", USES_MACRO).err(), "reads `pages`,");
         assert!(project
-            .read("buck-out/v2/buckal/undeclared/0app")
+            .told("undeclared")
             .ends_with("workspace .\nfolder pages\n"));
     }
 }

@@ -3,8 +3,11 @@
 use std::path::PathBuf;
 use std::process::Command;
 
+use buckal_prelude::facts::spec::Spec;
 use buckal_prelude::facts::{tools, watch};
 use tempfile::TempDir;
+
+const NEWS: &str = "buck-out/v2/buckal/news/1";
 
 pub struct Project {
     /// It holds the project, `root`, and what stands for the system beside it.
@@ -43,6 +46,7 @@ impl Project {
             .variables
             .extend((!is_watched).then(|| ("BUCKAL_WATCH", "off".into())));
         project.write("buck-out/watcher.so", buckal_prelude::WATCH_LIBRARY);
+        project.write(NEWS, "");
         project.begin_build("29990101");
         project.write(
             "buck-out/request",
@@ -127,6 +131,11 @@ impl Project {
         let marker = self.root.join(format!("buck-out/{unit}/marker"));
         let aside = marker.with_file_name(marker.read_link().ok()?);
         Some(fs_err::read_to_string(format!("{}.why", aside.display())).unwrap())
+    }
+
+    /// The first item of a kind that the runner has told `cargo buckal`.
+    pub fn told(&self, kind: &str) -> String {
+        Spec::parse(&self.read(NEWS)).text(kind).unwrap().to_owned()
     }
 
     /// Whether the conditions of the script's run hold.

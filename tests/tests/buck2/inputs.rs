@@ -124,7 +124,7 @@ own = rule(impl = _impl, attrs = {"base": attrs.dep()})
         .expect("the cache was not used");
 }
 
-pub fn a_file_that_buck2_does_not_watch_is_refused() {
+pub fn a_file_that_buck2_does_not_watch_is_learned() {
     let sandbox = Sandbox::new(&[
         (
             "Cargo.toml",
@@ -146,8 +146,17 @@ pub fn a_file_that_buck2_does_not_watch_is_refused() {
         .buck2(&["run", "//app:app"])
         .says(&["reads `far/word`", "`cargo buckal build`"]);
     assert_ne!(refused.code, Some(0));
-    sandbox.write("buckal.toml", "[package.app]\ninputs = [\"../far\"]");
-    sandbox.buckal(&["migrate"]).succeeds();
+    let locked = sandbox.buckal("build --locked").exits(3);
+    locked.says(&["reads `far/word`"]);
+    assert!(!sandbox.exists("buckal.toml"));
+    let learned = sandbox.buckal("run").succeeds().prints("one");
+    learned
+        .says(&["Learning that `app` reads `../far/word`"])
+        .never_says("error");
+    assert_eq!(
+        sandbox.read("buckal.toml"),
+        "[package.app]\ninputs = [\"../far/word\"]\n"
+    );
     for word in ["one", "two"] {
         sandbox.write("far/word", word);
         assert_eq!(sandbox.buck2("run //app:app").succeeds().stdout, word);

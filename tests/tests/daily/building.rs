@@ -48,10 +48,15 @@ fn cargos_flags_drive_a_real_buck2() {
     let ran = in_folder("app/src", &["run", "--", "a b", "-q", "--"]).exits(3);
     assert_eq!(ran.stdout, "1.0.0 [\"a b\", \"-q\", \"--\"] \"src\" true\n");
 
-    let passed = ["//base:base.unittest", "//base:base.doctest", "Pass 2"];
-    in_folder("base", &["test"]).succeeds().says(&passed);
+    let passed = [
+        "Running unittests src/lib.rs (../buck-out/",
+        "Doc-tests base",
+    ];
+    let tested = in_folder("base", &["test"]).succeeds().says(&passed);
+    assert!(tested.stdout.contains("passes ... ok"));
     let failed = in_folder("", &["test", "-p", "base", "fails", "--", "--ignored"]);
-    failed.exits(32).says(&["Fail 1", "1 filtered out"]);
+    let failed = failed.exits(32).says(&["to rerun pass `-p base --lib`"]);
+    assert!(failed.stdout.contains("1 filtered out"));
 
     let ran = team.ok("run --release --bin app");
     assert_eq!(ran.stdout, "1.0.0 [] \"ws\" false\n");
@@ -76,7 +81,7 @@ fn what_cannot_be_built_is_refused_before_buck2_starts() {
     let team = Team::unmigrated();
     team.refuses("build", &["migrate --init"]);
     team.write("app/src/bin/tool.rs", "fn main() {}");
-    team.write("app/benches/speed.rs", "");
+    team.write("app/examples/demo.rs", "");
     team.ok("migrate --init");
     for (words, says) in [
         ("build -p bsae", "did you mean `base`?"),
@@ -87,7 +92,7 @@ fn what_cannot_be_built_is_refused_before_buck2_starts() {
         ("build -F one,two", "`features = [\"one\", \"two\"]`"),
         ("run", "which to run: app, tool"),
         ("run -p base", "no binary"),
-        ("test --bench speed", "`test = true`"),
+        ("test --example demo", "`test = true`"),
     ] {
         team.refuses(words, &[says]);
     }

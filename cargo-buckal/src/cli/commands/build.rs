@@ -1,58 +1,65 @@
 //! `cargo buckal build`.
 
-use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use buckal_workspace::error::Hint;
+use buckal_workspace::files;
+use camino::{Utf8Path, Utf8PathBuf};
 
-use crate::buck2::Compilation;
-use crate::buck2::select::{self, Packages, Selected, Targets};
-use crate::cli::options::CargoOptions;
-use crate::model::packages::TargetKind;
+use crate::buck2::{Goal, Unit};
+use crate::cli::options::BuildOptions;
 use crate::system::shell;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// More arguments for `buck2 build`
+    /// More arguments for `buck2 build`, which then speaks for itself
     #[arg(last = true, value_name = "ARGS")]
     arguments: Vec<OsString>,
+    /// Copy what was built to this folder
+    #[arg(long, value_name = "DIR", conflicts_with = "arguments")]
+    artifact_dir: Option<Utf8PathBuf>,
     #[command(flatten)]
-    packages: Packages,
-    #[command(flatten)]
-    targets: Targets,
-    #[command(flatten)]
-    compilation: Compilation,
-    #[command(flatten)]
-    cargo: CargoOptions,
+    options: BuildOptions,
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
-    let synced = args.compilation.sync(&args.cargo.request())?;
-    let members = args.packages.members(&synced)?;
-    let chosen = args.targets.chosen(&members)?.unwrap_or_else(|| {
-        let usual = select::all(&members).filter(|target| target.kind <= TargetKind::Bin);
-        usual.map(|target| (target, Selected::OfItsKind)).collect()
-    });
-    let labels = chosen.iter().flat_map(|(target, choice)| match choice {
-        Selected::AsTest => target.test().into_iter().collect(),
-        // If it does not exist, Buck2 must say so.
-        Selected::Named => vec![target.label.clone()],
-        Selected::OfItsKind => target.products(),
-    });
-    let labels: BTreeSet<String> = labels.collect();
-    if labels.is_empty() {
-        shell::warning("no target matches, so there is nothing to build");
+    let build = args.options.prepare()?;
+    let wanted = args.options.targets.wanted(&build.members)?;
+    if wanted.is_empty() {
         return Ok(ExitCode::SUCCESS);
     }
+    if !args.arguments.is_empty() {
+        return build.hand_over(&wanted, &args.arguments);
+    }
+    let roots = match build.run(Goal::Build, &wanted)? {
+        Ok(roots) => roots,
+        Err(code) => return Ok(code),
+    };
+    for root in roots {
+        if let Some(folder) = args.artifact_dir.as_ref().filter(|_| !root.unit.is_test()) {
+            copy(&root.unit, folder)
+                .hint("give `--artifact-dir` a folder that you may write to")?;
+        }
+        if !shell::options().quiet && !build.is_json() {
+            shell::data(format!(
+                "{} {}\n",
+                root.label,
+                build.show(&root.unit.file())
+            ));
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}
 
-    let mut rest: Vec<OsString> = labels.into_iter().map(OsString::from).collect();
-    if chosen.iter().all(|(_, choice)| *choice != Selected::Named) {
-        rest.push("--skip-incompatible-targets".into());
-    }
-    if args.arguments.is_empty() && !shell::options().quiet {
-        rest.push("--show-output".into());
-    }
-    rest.extend(args.arguments);
-    args.compilation.run(&synced, "build", rest)
+/// A library loses the hash in its name, as it does in Cargo's `target/debug`.
+fn copy(unit: &Unit, folder: &Utf8Path) -> std::io::Result<()> {
+    let file = unit.file();
+    let name = file.file_name().unwrap_or_default();
+    let copy = folder.join(name.replace(&format!("-{}", unit.hash()), ""));
+    fs_err::create_dir_all(folder)?;
+    // An earlier copy may be running.
+    files::remove(&copy)?;
+    fs_err::copy(&file, copy).map(drop)
 }

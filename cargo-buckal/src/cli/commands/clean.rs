@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 
-use crate::buck2::{self, Profile};
+use crate::buck2::{Profile, process};
 use crate::cli::options::CargoOptions;
 use crate::sync::{self, Session};
 use crate::system::shell;
@@ -40,11 +40,11 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         shell::note("Buck2 cannot clean one package or platform, so it cleans the whole profile");
     }
     let profile = args.profile.chosen().or(is_partial.then_some("dev"));
-    for name in buck2::isolation_dirs(&project.root, profile) {
-        let mut command = buck2::command(&project.workspace)?;
+    for name in process::isolation_dirs(&project.root, profile) {
+        let mut command = process::command(&project.workspace)?;
         command.args(name.map(|name| format!("--isolation-dir={name}")));
-        command.arg("clean").args(buck2::console_flags());
-        let code = buck2::wait(command.args(args.dry_run.then_some("--dry-run")))?;
+        command.arg("clean").args(process::console_flags());
+        let code = process::wait(command.args(args.dry_run.then_some("--dry-run")))?;
         if code != ExitCode::SUCCESS {
             return Ok(code);
         }

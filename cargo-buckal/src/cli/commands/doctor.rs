@@ -3,10 +3,10 @@
 use std::process::{Command, ExitCode, Stdio};
 
 use anyhow::Result;
-use buckal_prelude::facts::tools;
+use buckal_prelude::facts::{tools, watch};
 use buckal_workspace::settings::Settings;
 
-use crate::buck2;
+use crate::buck2::process;
 use crate::sync::{self, Request};
 use crate::system::exit::verdict;
 use crate::system::{shell, toolchain};
@@ -34,7 +34,7 @@ pub(crate) fn run() -> Result<ExitCode> {
     // rustc finds Microsoft's linker by itself.
     let needs_c = !cfg!(windows);
     let tools = [
-        ("Buck2", buck2, true, buck2::INSTALL),
+        ("Buck2", buck2, true, process::INSTALL),
         ("Cargo", Command::new(toolchain::cargo()), true, GET_RUST),
         ("rustc", Command::new(toolchain::rustc()), true, GET_RUST),
         ("C compiler", tools::c_compiler(), needs_c, GET_C),
@@ -55,6 +55,13 @@ pub(crate) fn run() -> Result<ExitCode> {
                 is_ready &= !is_needed;
             }
         }
+    }
+    match watch::check() {
+        Ok(()) => shell::status("Watching", "the files and variables that each step reads"),
+        Err(reason) => shell::status(
+            "Guessing",
+            format!("what each step reads, because {reason}"),
+        ),
     }
     Ok(verdict(is_ready))
 }

@@ -1,15 +1,20 @@
 //! One thin file for each command.
 
 mod add;
+mod bench;
 mod build;
 mod cache;
+mod check;
 mod clean;
+mod clippy;
 mod completions;
 mod diff;
+mod doc;
 mod doctor;
 mod hook;
 mod migrate;
 mod new;
+mod nextest;
 mod remove;
 mod retired;
 mod run;
@@ -49,12 +54,24 @@ pub(crate) enum Command {
     /// Sync, and build with Buck2
     #[command(alias = "b")]
     Build(build::Args),
+    /// Sync, and look for errors without generating code
+    #[command(alias = "c")]
+    Check(check::Args),
+    /// Sync, and lint with Clippy
+    Clippy(clippy::Args),
+    /// Sync, and make the documentation
+    #[command(alias = "d")]
+    Doc(doc::Args),
     /// Sync, and run a binary or an example with Buck2
     #[command(alias = "r")]
     Run(run::Args),
     /// Sync, and test with Buck2
     #[command(alias = "t")]
     Test(test::Args),
+    /// Sync, and hand the tests that Buck2 builds to cargo-nextest
+    Nextest(nextest::Args),
+    /// Sync, and run the benchmarks
+    Bench(bench::Args),
     /// Sync, and delete what Buck2 has built
     Clean(clean::Args),
     /// Show the packages that have changed, and the members that they affect
@@ -96,6 +113,11 @@ impl Command {
             Command::New(args) => new::new(args),
             Command::Init(args) => new::init(args),
             Command::Build(args) => build::run(args),
+            Command::Check(args) => check::run(args),
+            Command::Clippy(args) => clippy::run(args),
+            Command::Doc(args) => doc::run(args),
+            Command::Nextest(args) => nextest::run(args),
+            Command::Bench(args) => bench::run(args),
             Command::Run(args) => run::run(args),
             Command::Test(args) => test::run(args),
             Command::Clean(args) => clean::run(args),

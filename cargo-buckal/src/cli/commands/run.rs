@@ -3,14 +3,16 @@
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use buckal_workspace::error::refusal;
+use buckal_workspace::text;
 
-use crate::buck2::select::{self, Packages};
-use crate::buck2::{self, Compilation};
+use crate::buck2::select::{self, Packages, Wanted};
+use crate::buck2::{Compilation, Goal, Intent, process};
 use crate::cli::options::CargoOptions;
 use crate::model::buildable::{Member, MemberTarget};
 use crate::model::packages::TargetKind;
+use crate::system::shell;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -33,15 +35,35 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
-    let synced = args.compilation.sync(&args.cargo.request())?;
-    let members = Packages::only(args.package.clone()).members(&synced)?;
-    let label = format!("{}[run]", program(&args, &members)?.label);
-    let mut rest = vec![buck2::in_current_folder()?, label.into(), "--".into()];
-    rest.extend(args.arguments);
-    args.compilation.run(&synced, "run", rest)
+    let build = args.compilation.prepare(Intent {
+        request: args.cargo.request(),
+        packages: &Packages::only(args.package.clone()),
+        needs_dev_dependencies: args.example.is_some(),
+        profile: "dev",
+    })?;
+    let label = &program(&args, &build.members)?.label;
+    let wanted = Wanted {
+        labels: vec![label.clone()],
+        beside: Vec::new(),
+        is_named: true,
+    };
+    let roots = match build.run(Goal::Run, &wanted)? {
+        Ok(roots) => roots,
+        Err(code) => return Ok(code),
+    };
+    let root = roots.first();
+    let root = root.with_context(|| format!("Buck2 has not built `{label}`"))?;
+    let mut words = vec![build.show(&root.unit.file())];
+    words.extend(
+        args.arguments
+            .iter()
+            .map(|it| text::shell_word(&it.to_string_lossy())),
+    );
+    shell::status("Running", format!("`{}`", words.join(" ")));
+    process::become_or_wait(root.command()?.args(&args.arguments))
 }
 
-fn program<'a>(args: &Args, members: &[&'a Member]) -> Result<&'a MemberTarget> {
+fn program<'a>(args: &Args, members: &'a [Member]) -> Result<&'a MemberTarget> {
     let defaults: Vec<&String> = members.iter().flat_map(|it| &it.default_run).collect();
     let found = match (&args.example, &args.bin, &defaults[..]) {
         (Some(name), ..) => select::named(members, TargetKind::Example, name)?,

@@ -1,21 +1,21 @@
 //! `cargo buckal test`.
 
-use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
 use anyhow::Result;
 use buckal_workspace::error::refusal;
+use buckal_workspace::text;
+use camino::Utf8PathBuf;
 
-use crate::buck2::Compilation;
-use crate::buck2::select::{self, Packages, Selected, Targets};
-use crate::cli::options::CargoOptions;
+use crate::buck2::select::{self, Selected, Targets, Wanted};
+use crate::buck2::testing::{self, Plan, Ran};
+use crate::buck2::{Goal, junit};
+use crate::cli::options::BuildOptions;
 use crate::model::buildable::Member;
 use crate::model::packages::TargetKind;
+use crate::system::exit::EXIT_TEST_FAILED;
 use crate::system::shell;
-
-/// Cargo lets a test run for as long as it likes, and Buck2 for ten minutes.
-const TIMEOUT: &str = "--timeout=86400";
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -28,87 +28,148 @@ pub(crate) struct Args {
     /// Run only the doctests
     #[arg(long, conflicts_with_all = ["Targets", "no_run"])]
     doc: bool,
-    /// Build the tests, and do not run them
+    /// Build the tests, and name the programs
     #[arg(long)]
     no_run: bool,
-    /// Run every test program even if one fails, as Buck2 always does
+    /// Run every test program even if one fails
     #[arg(long)]
     no_fail_fast: bool,
+    /// Write a JUnit report of each test to this file
+    #[arg(long, value_name = "FILE", conflicts_with = "no_run")]
+    junit: Option<Utf8PathBuf>,
     #[command(flatten)]
-    packages: Packages,
-    #[command(flatten)]
-    targets: Targets,
-    #[command(flatten)]
-    compilation: Compilation,
-    #[command(flatten)]
-    cargo: CargoOptions,
+    options: BuildOptions,
+}
+
+/// Which tests there are when no flag chooses targets.
+#[derive(Clone, Copy)]
+pub(super) struct Usual {
+    pub(super) programs: bool,
+    pub(super) doctests: bool,
+    /// They are only built.
+    pub(super) examples: bool,
+    /// Whether a target that is named and has no tests is an error, or is only built.
+    pub(super) is_strict: bool,
+}
+
+impl Usual {
+    pub(super) const PROGRAMS: Usual = Usual {
+        programs: true,
+        doctests: false,
+        examples: false,
+        is_strict: true,
+    };
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
-    let synced = args.compilation.sync(&args.cargo.request())?;
-    let members = args.packages.members(&synced)?;
-    let (labels, is_named) = labels(&args, &members)?;
-    if labels.is_empty() {
-        shell::warning(
-            "there is nothing to test: no target matches, or buckal.toml has `ignore_tests`",
-        );
+    let build = args.options.prepare_tests("dev")?;
+    let is_whole = args.filter.is_none() && !args.doc;
+    let usual = Usual {
+        programs: !args.doc,
+        doctests: args.doc || is_whole && !args.no_run,
+        examples: is_whole,
+        is_strict: !args.no_run,
+    };
+    let wanted = wanted(&args.options.targets, &build.members, usual)?;
+    let roots = match wanted.is_empty() {
+        true => Vec::new(),
+        false => match build.run(Goal::Run, &wanted)? {
+            Ok(roots) => roots,
+            Err(code) => return Ok(code),
+        },
+    };
+    if args.no_run {
+        roots
+            .iter()
+            .for_each(|it| testing::announce(&build, "Executable", &it.unit));
         return Ok(ExitCode::SUCCESS);
     }
-    let mut rest: Vec<OsString> = labels.into_iter().map(OsString::from).collect();
-    rest.extend((!is_named).then(|| "--skip-incompatible-targets".into()));
-    if args.no_run {
-        return args.compilation.run(&synced, "build", rest);
-    }
 
-    rest.extend(["--build-default-info", "--", TIMEOUT].map(OsString::from));
-    // Buck2 hides the environment from tests, and writes these arguments to its log.
-    for (name, value) in std::env::vars_os() {
-        let name = name.to_string_lossy();
-        let is_for_tests = name.starts_with("RUST_") && name != "RUST_RECURSION_COUNT";
-        if is_for_tests || matches!(&*name, "RUSTUP_HOME" | "CARGO_HOME") {
-            rest.push(format!("--env={name}={}", value.display()).into());
-        }
+    let arguments = Vec::from_iter(args.filter.into_iter().chain(args.arguments));
+    let width = match is_serial(&arguments) {
+        true => 1,
+        false => build.jobs.unwrap_or_else(rayon::current_num_threads),
+    };
+    let plan = Plan {
+        arguments: &arguments,
+        width,
+        keeps_output: args.junit.is_some(),
+        stops_at_failure: !args.no_fail_fast && args.junit.is_none(),
+    };
+    let ran = testing::run(&build, &roots, &plan)?;
+    if let Some(path) = &args.junit {
+        junit::write(path, &ran)?;
     }
-    let passed: Vec<OsString> = args.filter.into_iter().chain(args.arguments).collect();
-    rest.extend((!passed.is_empty()).then(|| "--test-arg".into()));
-    rest.extend(passed);
-    args.compilation.run(&synced, "test", rest)
+    Ok(ExitCode::from(if has_passed(&ran) {
+        0
+    } else {
+        EXIT_TEST_FAILED
+    }))
 }
 
-/// What to test or only to build, and whether the user has named any of it.
-fn labels(args: &Args, members: &[&Member]) -> Result<(BTreeSet<String>, bool)> {
-    let mut labels = BTreeSet::new();
-    let Some(chosen) = args.targets.chosen(members)? else {
-        let is_whole = args.filter.is_none() && !args.doc;
-        for target in select::all(members) {
-            labels.extend(target.test().filter(|_| !args.doc));
-            if target.has_doctests && (args.doc || is_whole && !args.no_run) {
-                labels.insert(format!("{}.doctest", target.label));
-            }
-            if target.kind == TargetKind::Example && is_whole {
-                labels.insert(target.label.clone());
-            }
-        }
-        return Ok((labels, false));
+/// Whoever asks for one test at a time, or for its output as it comes, means one program at a time too.
+fn is_serial(arguments: &[OsString]) -> bool {
+    let line = arguments.join("=".as_ref());
+    let words = Vec::from_iter(line.to_str().unwrap_or_default().split('='));
+    let variable = |name| std::env::var(name).ok();
+    words
+        .iter()
+        .any(|it| matches!(*it, "--nocapture" | "--no-capture"))
+        || words.windows(2).any(|it| it == ["--test-threads", "1"])
+        || variable("RUST_TEST_THREADS").is_some_and(|it| it == "1")
+        || variable("RUST_TEST_NOCAPTURE").is_some_and(|it| it != "0")
+}
+
+/// Lists the programs that have failed, if there are several.
+pub(super) fn has_passed(ran: &[Ran<'_>]) -> bool {
+    let failed = ran.iter().filter(|it| !it.status.success());
+    let failed =
+        Vec::from_iter(failed.map(|it| format!("\n    `{}`", testing::flags_for(it.unit))));
+    if failed.len() > 1 {
+        shell::error(format!(
+            "{} failed:{}",
+            text::count(failed.len(), "target"),
+            failed.concat()
+        ));
+    }
+    failed.is_empty()
+}
+
+pub(super) fn wanted(targets: &Targets, members: &[Member], usual: Usual) -> Result<Wanted> {
+    let mut wanted = Wanted::default();
+    let Some(chosen) = targets.chosen(members)? else {
+        let all = || select::all(members);
+        wanted
+            .labels
+            .extend(all().filter(|_| usual.programs).filter_map(|it| it.test()));
+        let documented = all().filter(|it| it.has_doctests && usual.doctests);
+        wanted
+            .labels
+            .extend(documented.map(|it| format!("{}.doctest", it.label)));
+        let examples = all().filter(|it| it.kind == TargetKind::Example && usual.examples);
+        wanted.beside.extend(examples.map(|it| it.label.clone()));
+        return Ok(wanted);
     };
     for (target, choice) in &chosen {
-        match target.test() {
-            Some(test) => drop(labels.insert(test)),
-            None if *choice == Selected::Named && !args.no_run => {
+        let is_program = matches!(target.kind, TargetKind::Test | TargetKind::Bench);
+        match target.test().or(is_program.then(|| target.label.clone())) {
+            Some(test) if wanted.labels.contains(&test) => {}
+            Some(test) => wanted.labels.push(test),
+            None if *choice == Selected::Named && usual.is_strict => {
                 return Err(refusal(
-                    format!("`{}` is not a Buck2 test", target.label),
+                    format!("`{}` has no tests under Buck2", target.label),
                     "set `test = true` for it in Cargo.toml",
                 ));
             }
             None => {
-                labels.extend(target.products());
+                wanted.beside.extend(target.products());
+                let label = &target.label;
                 shell::note(format!(
-                    "`{}` is only built, because it does not have `test = true`",
-                    target.label
+                    "`{label}` is only built, because it does not have `test = true`"
                 ));
             }
         }
     }
-    let is_named = chosen.iter().any(|(_, choice)| *choice == Selected::Named);
-    Ok((labels, is_named))
+    wanted.is_named = chosen.iter().any(|(_, choice)| *choice == Selected::Named);
+    Ok(wanted)
 }

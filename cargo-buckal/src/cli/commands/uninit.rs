@@ -7,11 +7,12 @@ use buckal_workspace::error::Hint;
 use buckal_workspace::files;
 use camino::Utf8PathBuf;
 
+use crate::buck2::process;
 use crate::generate::plan::{self, Removal};
 use crate::generate::project::Project;
+use crate::hook;
 use crate::sync::{Request, Session, backups};
 use crate::system::{enabled_cache, shell};
-use crate::{buck2, hook};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -67,7 +68,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
 /// Without Buck2, none is running.
 fn stop_daemons(project: &Project) {
     for name in files::names_in(&project.root.join("buck-out")) {
-        if let Ok(mut command) = buck2::command(&project.workspace) {
+        if let Ok(mut command) = process::command(&project.workspace) {
             let _ = command.args(["--isolation-dir", &name, "kill"]).output();
         }
     }

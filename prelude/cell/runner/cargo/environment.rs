@@ -9,9 +9,9 @@ use std::process::Command;
 use super::scripts::{built_folders, Outcome, Scripts};
 use super::{jobserver, libraries};
 use crate::error::Result;
+use crate::facts::spec::Spec;
 use crate::facts::variables;
 use crate::files;
-use crate::spec::Spec;
 use crate::unit::Unit;
 
 /// rustc or rustdoc, with the variables that `env!` and macros see.

@@ -6,7 +6,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
-use crate::spec::Spec;
+use crate::facts::spec::Spec;
 use crate::{files, lasting};
 
 pub fn folder() -> PathBuf {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::error::Result;
 use crate::facts::directives::{self, search_folder, Directives, Library};
-use crate::spec::Spec;
+use crate::facts::spec::Spec;
 use crate::unit::Unit;
 use crate::{files, json};
 

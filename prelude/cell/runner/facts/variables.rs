@@ -1,6 +1,18 @@
 //! Which variables are Cargo's own, and which others some code may read without saying so.
 
 use std::collections::BTreeSet;
+use std::ffi::OsStr;
+
+/// Tells two values apart, in the same way under every compiler. This is FNV-1a.
+pub fn fingerprint(value: Option<&OsStr>) -> String {
+    let step = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    let hash = value.map(|it| {
+        it.to_string_lossy()
+            .bytes()
+            .fold(0xcbf2_9ce4_8422_2325, step)
+    });
+    hash.map_or("unset".to_owned(), |hash| format!("{hash:016x}"))
+}
 
 /// The names that a Rust file may pass to `env::var`: each literal argument, and, since a name may
 /// wait in a constant, each upper-case string of a file that reads variables at all.

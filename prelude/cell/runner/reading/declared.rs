@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use crate::cargo::scripts::Scripts;
 use crate::error::Result;
+use crate::facts::spec::Spec;
 use crate::files;
-use crate::spec::Spec;
 use crate::unit::Unit;
 
 pub struct Declared<'a> {

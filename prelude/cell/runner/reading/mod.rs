@@ -6,6 +6,8 @@
 mod declared;
 mod observe;
 mod sorting;
+mod variables;
 
 pub use observe::{observe, Observed};
 pub use sorting::{sort, Reads};
+pub use variables::{note_variable, note_variables};

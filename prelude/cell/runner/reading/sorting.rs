@@ -8,20 +8,22 @@ use super::declared::Declared;
 use super::observe::Observed;
 use crate::cargo::scripts::Scripts;
 use crate::error::Result;
+use crate::facts::spec::Spec;
 use crate::facts::watch::Access;
-use crate::spec::Spec;
 use crate::unit::Unit;
-use crate::{files, lasting, toolchain};
+use crate::{files, news, toolchain};
 
 /// Tools read these for themselves. The generated files follow them, and no glob declares them.
-const BOOKKEEPING: [&str; 9] = [
+const BOOKKEEPING: [&str; 11] = [
     ".cargo",
+    ".clippy.toml",
     "BUCK",
     "Cargo.lock",
     "Cargo.toml",
     "buck-out",
     "buckal.snap",
     "buckal.toml",
+    "clippy.toml",
     "rust-toolchain",
     "rust-toolchain.toml",
 ];
@@ -69,7 +71,7 @@ pub fn sort(
         sorter.add(path, *access, true);
     }
     if !sorter.undeclared.is_empty() {
-        return Err(refusal(unit, &sorter.undeclared)?);
+        return Err(refusal(unit, &sorter.undeclared));
     }
     let Sorter {
         mut reads,
@@ -254,8 +256,8 @@ fn has_content(path: &Path) -> bool {
     path.is_file() || files::list(path).is_ok_and(|all| !all.is_empty())
 }
 
-/// Leaves the paths where `cargo buckal build` finds them, and gives the message.
-fn refusal(unit: &Unit, paths: &BTreeSet<PathBuf>) -> Result<String> {
+/// Tells `cargo buckal build` the paths, and gives the message.
+fn refusal(unit: &Unit, paths: &BTreeSet<PathBuf>) -> String {
     let shown = |path: &Path| match path.strip_prefix(files::root()).map(files::text) {
         Ok(inside) if !inside.is_empty() => inside.replace(std::path::MAIN_SEPARATOR, "/"),
         _ => ".".to_owned(),
@@ -270,15 +272,12 @@ fn refusal(unit: &Unit, paths: &BTreeSet<PathBuf>) -> Result<String> {
         request.add(if path.is_dir() { "folder" } else { "file" }, shown(path));
         names.push(format!("`{}`", shown(path)));
     }
-    files::replace(
-        &lasting::folder("undeclared").join(&unit.hash),
-        request.to_string(),
-    )?;
-    Ok(format!(
+    news::tell("undeclared", &request);
+    format!(
         "`{}` reads {}, which Buck2 does not watch for it\n\
          help: run `cargo buckal build`, which adds such paths to `inputs` under `[package.{}]` in buckal.toml",
         unit.package,
         names.join(", "),
         unit.package_name(),
-    ))
+    )
 }

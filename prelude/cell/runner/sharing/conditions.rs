@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::error::{self, Result};
+use crate::facts::spec::Spec;
 use crate::facts::tools::{self, Survey};
 use crate::facts::watch::{self, Access};
-use crate::spec::Spec;
-use crate::{digests, files, lasting};
+use crate::{digests, files, lasting, reading};
 
 const HOME_MARK: &str = "${HOME}";
 
@@ -81,7 +81,10 @@ fn state(kind: &str, name: &str) -> String {
         None => files::with_root(name).into(),
     };
     match kind {
-        "variable" => digests::variable(name),
+        "variable" => {
+            reading::note_variable(name);
+            digests::variable(name)
+        }
         "variables" => {
             let mut all = tools::inherited_variables();
             all.retain(|it, _| {

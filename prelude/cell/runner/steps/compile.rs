@@ -8,14 +8,18 @@ use crate::cargo::environment;
 use crate::cargo::scripts::Scripts;
 use crate::error::{self, Result};
 use crate::facts::dep_info::DepInfo;
+use crate::facts::messages;
+use crate::facts::spec::Spec;
 use crate::facts::watch::Access;
 use crate::reading::{self, Observed};
 use crate::sharing::{self, Compilation};
 use crate::unit::Unit;
-use crate::{files, json};
+use crate::{files, json, news};
 
 /// `messages` gets the compiler's messages in JSON, and `used` the inputs that were read.
 pub fn run(mode: &str, unit: &str, output: &str, messages: &str, used: Option<&str>) -> Result<u8> {
+    let item = news::about(unit, mode);
+    news::tell("began", &item);
     let mode = match mode {
         "build" => Mode::Build,
         "archive" => Mode::Archive,
@@ -33,18 +37,20 @@ pub fn run(mode: &str, unit: &str, output: &str, messages: &str, used: Option<&s
     let uses_macros = unit.spec.has("uses-macros");
     let stand_in = uses_macros.then(|| unit.stand_in());
     let observed = reading::observe(&unit, stand_in, || command(&unit, &scripts, mode, &output))?;
-    let products = report(&observed, messages)?;
+    let products = report(&observed, item, messages)?;
     let code = error::exit_code(&observed.command, observed.output.status);
+    // rustc writes this even if an `env!` fails.
+    let file = out_dir.join(format!("{}.d", arguments::file_stem(&unit, mode)));
+    let mut dep_info = DepInfo::default();
+    if mode != Mode::Doc && (code == 0 || file.exists()) {
+        dep_info = DepInfo::parse(&files::read(&file)?);
+        files::remove(&file)?;
+    }
+    reading::note_variables(&unit, &observed, dep_info.variables.iter().map(|it| &it.0));
     if code != 0 {
         return Ok(code);
     }
-
-    let stem = arguments::file_stem(&unit, mode);
-    let mut dep_info = DepInfo::default();
     if mode != Mode::Doc {
-        let file = out_dir.join(format!("{stem}.d"));
-        dep_info = DepInfo::parse(&files::read(&file)?);
-        files::remove(&file)?;
         deliver(&unit, &scripts, mode, products, &output)?;
     }
     let folder = unit.source()?.0;
@@ -52,7 +58,10 @@ pub fn run(mode: &str, unit: &str, output: &str, messages: &str, used: Option<&s
         .sources
         .iter()
         .map(|it| (files::normalize(&folder.join(it)), Access::Read));
-    let named: Vec<_> = named.collect();
+    // Clippy lists the files of its own settings, which `cargo buckal clippy` follows.
+    let is_setting =
+        |path: &Path| mode == Mode::Clippy && path.extension() == Some("toml".as_ref());
+    let named: Vec<_> = named.filter(|it| !is_setting(&it.0)).collect();
     let is_linked =
         mode.generates_code() && !matches!(arguments::crate_type(&unit, mode), "lib" | "rlib");
     // Without macros and native libraries, rustc's own list has all that it read.
@@ -69,6 +78,13 @@ pub fn run(mode: &str, unit: &str, output: &str, messages: &str, used: Option<&s
         is_listed: mode != Mode::Doc,
     };
     compilation.guard(messages).map(|()| 0)
+}
+
+/// Runs rustdoc outside Buck2, since the crates of one site share its index.
+pub fn document(unit: &str, site: &str, flags: &[&str]) -> Result<u8> {
+    let unit = Unit::read(unit)?;
+    let (scripts, site) = (Scripts::of(&unit)?, files::absolute(site));
+    error::become_or_wait(command(&unit, &scripts, Mode::Doc, &site)?.args(flags))
 }
 
 fn command(unit: &Unit, scripts: &Scripts, mode: Mode, output: &Path) -> Result<Command> {
@@ -103,29 +119,33 @@ fn command(unit: &Unit, scripts: &Scripts, mode: Mode, output: &Path) -> Result<
     Ok(command)
 }
 
-/// Shows and stores the compiler's messages. Gives the files that it has announced, by kind.
-fn report(observed: &Observed, messages: &str) -> Result<Vec<(String, PathBuf)>> {
+/// Shows, tells and stores the compiler's messages. Gives the files that it has announced, by kind.
+fn report(observed: &Observed, mut item: Spec, messages: &str) -> Result<Vec<(String, PathBuf)>> {
     let (mut stored, mut products) = (String::new(), Vec::new());
-    eprint!("{}", String::from_utf8_lossy(&observed.output.stdout));
-    for line in String::from_utf8_lossy(&observed.output.stderr).lines() {
+    let output = &observed.output;
+    let said = [&output.stdout, &output.stderr].map(|it| String::from_utf8_lossy(it));
+    for line in said.iter().flat_map(|it| it.lines()) {
         let field = |key: &str| json::field(line, key).filter(|_| line.starts_with('{'));
         if let Some((kind, file)) = field("emit").zip(field("artifact")) {
             products.push((kind, file.into()));
         } else if line.starts_with('{') && line.contains("\"future_incompat_report\":") {
             continue;
         } else if let Some(rendered) = field("rendered") {
-            let message = field("message").unwrap_or_default();
-            let is_count = message.starts_with("aborting due to")
-                || message.ends_with("warning emitted")
-                || message.ends_with("warnings emitted");
-            if !is_count {
+            if !messages::is_count(&field("message").unwrap_or_default()) {
                 eprint!("{rendered}");
+                item.add("message", line);
                 stored += &format!("{line}\n");
             }
         } else {
             eprintln!("{line}");
+            item.add("text", line);
         }
     }
+    if output.status.code().is_none() {
+        item.add("text", format!("the compiler ended with {}", output.status));
+    }
+    let has_failed = !output.status.success();
+    news::tell(if has_failed { "failed" } else { "ended" }, &item);
     files::write(messages, stored).map(|()| products)
 }
 

@@ -3,8 +3,8 @@
 use std::env;
 
 use crate::error::Result;
+use crate::facts::spec::Spec;
 use crate::files;
-use crate::spec::Spec;
 
 const NAMES: [&str; 5] = [
     "CARGO_HOME",

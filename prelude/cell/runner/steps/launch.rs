@@ -1,14 +1,15 @@
 //! Starts a test, a benchmark or a program as `cargo test`, `cargo bench` or `cargo run` would.
 
 use std::env;
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::cargo::environment;
 use crate::cargo::scripts::Scripts;
 use crate::error::{self, Result};
+use crate::facts::spec::Spec;
 use crate::files;
-use crate::spec::Spec;
 use crate::unit::Unit;
 
 pub fn program(unit: &str, target: &str, arguments: &[&str]) -> Result<u8> {
@@ -40,11 +41,31 @@ pub fn test(unit: &str, layout: &str, arguments: &[&str]) -> Result<u8> {
         )?;
     }
     files::create_folder(unit.stand_in().join("target/tmp"))?;
-    error::become_or_wait(
-        command(&unit, &target)?
-            .args(arguments)
-            .current_dir(&unit.root),
-    )
+    let mut command = command(&unit, &target)?;
+    match arguments {
+        ["--buckal-write-script", file] => write_script(&command, file.as_ref()).map(|()| 0),
+        _ => error::become_or_wait(command.args(arguments).current_dir(&unit.root)),
+    }
+}
+
+/// For cargo-nextest, which starts a program many times at once.
+fn write_script(command: &Command, file: &Path) -> Result<()> {
+    let quote = |word: &OsStr| format!("'{}'", word.to_string_lossy().replace('\'', "'\\''"));
+    let mut text = "#!/bin/sh\nexec env".to_owned();
+    for (name, value) in command.get_envs().filter_map(|it| Some((it.0, it.1?))) {
+        text += &format!(" {}={}", quote(name), quote(value));
+    }
+    for word in [command.get_program()]
+        .into_iter()
+        .chain(command.get_args())
+    {
+        text += &format!(" {}", quote(word));
+    }
+    files::replace(file, text + " \"$@\"\n")?;
+    #[cfg(unix)]
+    std::fs::set_permissions(file, std::os::unix::fs::PermissionsExt::from_mode(0o755))
+        .map_err(|error| format!("cannot write `{}`: {error}", file.display()))?;
+    Ok(())
 }
 
 /// `buck2 run` starts in the user's folder, which this gives, and passes absolute paths.

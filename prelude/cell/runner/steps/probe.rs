@@ -7,15 +7,24 @@ use std::process::Command;
 
 use crate::cargo::environment;
 use crate::error::{self, Result};
+use crate::facts::spec::Spec;
 use crate::facts::{tools, watch};
-use crate::spec::Spec;
 use crate::toolchain::{self, Toolchain};
 use crate::{digests, files};
 
 pub fn run(request: &str, output: &str) -> Result<u8> {
     let request = Spec::read(request)?;
     let rustc = |arguments: &[&str]| {
-        let mut command = Command::new(env::var_os("RUSTC").unwrap_or_else(|| "rustc".into()));
+        // A wrapper's `--cfg` reaches `CARGO_CFG_*`, as under Cargo.
+        let wrappers = ["rustc-wrapper", "rustc-workspace-wrapper"].map(|key| request.get(key));
+        let wrappers = wrappers
+            .into_iter()
+            .flatten()
+            .filter(|_| arguments != ["-vV"]);
+        let mut programs = Vec::from_iter(wrappers.map(|it| files::with_root(it).into()));
+        programs.push(env::var_os("RUSTC").unwrap_or_else(|| "rustc".into()));
+        let mut command = Command::new(&programs[0]);
+        command.args(&programs[1..]);
         environment::add_configured(&mut command, &request);
         // rustup looks for `rust-toolchain.toml` from the working folder.
         let workspace = files::absolute(request.get("workspace").unwrap_or("."));

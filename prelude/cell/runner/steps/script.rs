@@ -11,19 +11,18 @@ use crate::facts::watch::Access;
 use crate::reading::{self, Observed, Reads};
 use crate::sharing::{self, ScriptRun};
 use crate::unit::Unit;
-use crate::{digests, files};
+use crate::{digests, files, news};
 
 /// `used` gets the inputs whose change must run it again.
 pub fn run(unit: &str, used: Option<&str>) -> Result<u8> {
+    let item = news::about(unit, "run");
     let unit = Unit::read(unit)?;
     if sharing::adopt(&unit)? {
-        show(
-            &unit,
-            &Outcome::read(unit.spec.text("directives")?)?.directives,
-            false,
-        );
+        let outcome = Outcome::read(unit.spec.text("directives")?)?;
+        show(&unit, &outcome.directives);
         return Reads::default().report(used).map(|()| 0);
     }
+    news::tell("began", &item);
     sharing::check_worker(&unit)?;
     let (scripts, made) = (Scripts::of(&unit)?, unit.spec.path("made")?);
     let name = format!("build/{}-{}/out", unit.package_name(), unit.hash);
@@ -146,28 +145,38 @@ fn temporary_folder(unit: &Unit) -> Result<PathBuf> {
 fn accept(unit: &Unit, observed: &Observed) -> Result<Directives> {
     let (package, output) = (&unit.package, &observed.output);
     let found = Directives::parse(&output.stdout);
+    let watched = found.iter().flat_map(|it| &it.watched_variables);
+    reading::note_variables(unit, observed, watched);
     let has_failed =
         !output.status.success() || found.as_ref().is_ok_and(|it| !it.errors.is_empty());
-    if let Ok(found) = &found {
-        show(unit, found, has_failed);
-    }
     if has_failed {
+        let remarks = found.as_ref().map(|it| remarks(unit, it));
         return Err(format!(
-            "the build script of `{package}` failed ({})\n--- stdout\n{}\n--- stderr\n{}",
+            "the build script of `{package}` failed ({})\n{}--- stdout\n{}\n--- stderr\n{}",
             output.status,
+            remarks.unwrap_or_default(),
             String::from_utf8_lossy(&output.stdout),
             String::from_utf8_lossy(&output.stderr),
         ));
     }
     let checked =
         found.and_then(|found| rejections::check(unit, &output.stdout, &found).map(|()| found));
-    checked.map_err(|error| format!("{package}: {error}"))
+    let checked = checked.map_err(|error| format!("{package}: {error}"))?;
+    show(unit, &checked);
+    Ok(checked)
 }
 
-fn show(unit: &Unit, found: &Directives, has_failed: bool) {
-    for (level, messages) in [("warning", &found.warnings), ("error", &found.errors)] {
-        for message in messages.iter().filter(|_| has_failed || unit.is_local()) {
-            eprintln!("{level}: {}: {message}", unit.package);
-        }
+fn show(unit: &Unit, found: &Directives) {
+    if unit.is_local() {
+        eprint!("{}", remarks(unit, found));
     }
+}
+
+fn remarks(unit: &Unit, found: &Directives) -> String {
+    let levels = [("warning", &found.warnings), ("error", &found.errors)];
+    let lines = levels.into_iter().flat_map(|(level, messages)| {
+        let line = move |message| format!("{level}: {}: {message}\n", unit.package);
+        messages.iter().map(line)
+    });
+    lines.collect()
 }

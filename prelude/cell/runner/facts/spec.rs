@@ -1,13 +1,14 @@
-//! The format that the rules and the runner share: one `key value` on each line.
+//! The format that the rules, the runner and `cargo buckal` share: one `key value` on each line.
 //!
 //! A key may repeat. In a value, `\\`, `\n` and `\r` stand for those characters.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use crate::error::Result;
-use crate::facts::dep_info::unescape;
-use crate::files;
+use super::dep_info::unescape;
+
+/// Stands for the project's path in stored text, which may be read in another checkout.
+pub const ROOT_MARK: &str = "${BUCKAL_PROJECT_ROOT}";
 
 #[derive(Clone, Default, Debug, PartialEq)]
 pub struct Spec {
@@ -17,9 +18,11 @@ pub struct Spec {
 }
 
 impl Spec {
-    pub fn read(path: impl AsRef<Path>) -> Result<Spec> {
-        let spec = Spec::parse(&files::read(&path)?);
+    pub fn read(path: impl AsRef<Path>) -> Result<Spec, String> {
         let origin = path.as_ref().to_owned();
+        let bytes = std::fs::read(&origin)
+            .map_err(|error| format!("cannot read `{}`: {error}", origin.display()))?;
+        let spec = Spec::parse(&String::from_utf8_lossy(&bytes));
         Ok(Spec { origin, ..spec })
     }
 
@@ -52,7 +55,7 @@ impl Spec {
         self.all(key).next()
     }
 
-    pub fn text<'a>(&'a self, key: &'a str) -> Result<&'a str> {
+    pub fn text<'a>(&'a self, key: &'a str) -> Result<&'a str, String> {
         self.get(key).ok_or_else(|| {
             let file = self.origin.display();
             format!("`{file}` has no `{key}`\nhelp: run `cargo buckal migrate` to renew the cell")
@@ -61,10 +64,6 @@ impl Spec {
 
     pub fn has(&self, key: &str) -> bool {
         self.get(key).is_some()
-    }
-
-    pub fn path(&self, key: &str) -> Result<PathBuf> {
-        self.text(key).map(files::absolute)
     }
 }
 

@@ -1,0 +1,202 @@
+//! Turns Cargo's flags into a build that is ready to run.
+
+use std::env;
+use std::time::Instant;
+
+use anyhow::Result;
+use buckal_workspace::error::refusal;
+use buckal_workspace::reader::Disk;
+use buckal_workspace::settings::Settings;
+use buckal_workspace::{git, roots, text};
+
+use super::build::Build;
+use super::compilers::Compilers;
+use super::messages::{Format, Style};
+use super::process;
+use super::select::Packages;
+use crate::model::buildable::Synced;
+use crate::sync::{self, Request};
+use crate::system::{enabled_cache, shell};
+
+/// Cargo obeys these, and the generated files cannot.
+const IGNORED_VARIABLES: [&str; 5] = [
+    "RUSTFLAGS",
+    "CARGO_ENCODED_RUSTFLAGS",
+    "CARGO_BUILD_RUSTFLAGS",
+    "CARGO_BUILD_TARGET",
+    "CARGO_PROFILE_",
+];
+
+#[derive(clap::Args)]
+pub(crate) struct Profile {
+    /// Use the release profile
+    #[arg(short, long, conflicts_with = "profile")]
+    release: bool,
+    /// Use this profile
+    #[arg(long, value_name = "NAME")]
+    profile: Option<String>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Compilation options")]
+pub(crate) struct Compilation {
+    #[command(flatten)]
+    profile: Profile,
+    /// Build for this platform
+    #[arg(long, value_name = "TRIPLE")]
+    target: Option<String>,
+    /// How many actions run at once
+    #[arg(short, long, value_name = "N")]
+    jobs: Option<std::num::NonZeroU32>,
+    /// Build all that can be built after an error
+    #[arg(long)]
+    keep_going: bool,
+    /// How the compiler's messages are shown
+    #[arg(long, value_name = "FMT", value_delimiter = ',', ignore_case = true)]
+    message_format: Vec<Format>,
+    #[arg(short = 'F', long, hide = true)]
+    features: Vec<String>,
+    #[arg(long, hide = true)]
+    all_features: bool,
+    #[arg(long, hide = true)]
+    no_default_features: bool,
+}
+
+impl Profile {
+    pub(crate) fn chosen(&self) -> Option<&str> {
+        self.profile
+            .as_deref()
+            .or(self.release.then_some("release"))
+    }
+}
+
+/// What a command asks for, beside the user's flags.
+pub(crate) struct Intent<'a> {
+    pub(crate) request: Request,
+    pub(crate) packages: &'a Packages,
+    /// Whether Cargo would count dev-dependencies for this command.
+    pub(crate) needs_dev_dependencies: bool,
+    /// The profile to use if no flag names one.
+    pub(crate) profile: &'static str,
+}
+
+impl Compilation {
+    /// Syncs, and chooses the members.
+    pub(crate) fn prepare(&self, intent: Intent<'_>) -> Result<Build> {
+        let started = Instant::now();
+        self.refuse_features()?;
+        let buildable = sync::run(&intent.request)?;
+        let (manifest, workspace) = sync::locate(&intent.request)?;
+        let synced = Synced {
+            buildable,
+            manifest,
+            workspace,
+        };
+        let workspace = &synced.workspace;
+        let members = intent.packages.members(&synced)?;
+        let profile = self.profile.chosen().unwrap_or(intent.profile);
+        refuse_unknown("profile", profile, &synced.buildable.profiles, |_| {
+            format!("add `[profile.{profile}]` to Cargo.toml")
+        })?;
+        let (compilers, commit) = std::thread::scope(|scope| {
+            let commit = scope.spawn(|| git::text(git::at(workspace).args(["rev-parse", "HEAD"])));
+            let compilers = Compilers::probe(workspace);
+            (compilers, commit.join().ok().and_then(Result::ok))
+        });
+        let compilers = compilers?;
+
+        // For any other platform, Buck2 would skip every target and call that a success.
+        let triple = match (self.target.as_ref()).or(synced.buildable.default_platform.as_ref()) {
+            Some(triple) if triple != "host-tuple" => triple,
+            _ => &compilers.host,
+        };
+        refuse_unknown("platform", triple, &synced.buildable.platforms, |known| {
+            format!("add it to `platforms` in buckal.toml, or pass `--target` with one of: {known}")
+        })?;
+
+        let is_partial = members.len() < synced.buildable.members.len();
+        let names = Vec::from_iter(members.iter().map(|it| it.name.as_str()));
+        let settings = [
+            (profile != "dev").then(|| format!("profile={profile}")),
+            commit.map(|commit| format!("commit={commit}")),
+            Some(format!("compilers={}", compilers.digest)),
+            compilers.is_nightly.then(|| "nightly=true".to_owned()),
+            (is_partial && intent.needs_dev_dependencies)
+                .then(|| format!("tested={}", names.join(","))),
+        ];
+        let settings = settings.into_iter().flatten();
+        let mut arguments = Vec::from_iter(settings.map(|it| format!("--config=buckal.{it}")));
+        arguments.extend(enabled_cache::ready_for_buck2(workspace));
+        if self.target.is_some() {
+            arguments.push(format!("--target-platforms=buckal//platforms:{triple}"));
+        }
+        arguments.extend(self.jobs.map(|jobs| format!("--num-threads={jobs}")));
+        arguments.extend(self.keep_going.then(|| "--keep-going".to_owned()));
+        warn_of_ignored_variables();
+
+        let toolchain = compilers.chosen_toolchain;
+        let root = roots::search_project_root(workspace, &Disk)?;
+        let mut tables = Settings::load(workspace)?.package.into_values();
+        let is_added = self.all_features || !self.features.is_empty();
+        Ok(Build {
+            adds_features: is_added || tables.any(|it| it.adds_features()),
+            members: members.into_iter().cloned().collect(),
+            root: root.unwrap_or_else(|| workspace.clone()),
+            workspace: workspace.clone(),
+            isolation_dir: process::isolation_dir(profile, toolchain.as_deref()),
+            profile: profile.to_owned(),
+            jobs: self.jobs.map(|jobs| jobs.get() as usize),
+            style: Style::of(&self.message_format),
+            request: intent.request,
+            toolchain,
+            arguments,
+            started,
+        })
+    }
+
+    fn refuse_features(&self) -> Result<()> {
+        let (flag, setting) = if self.all_features {
+            ("--all-features", "all_features = true".to_owned())
+        } else if self.no_default_features {
+            ("--no-default-features", "default_features = false".into())
+        } else if self.features.is_empty() {
+            return Ok(());
+        } else {
+            let names = self.features.iter().flat_map(|list| list.split([',', ' ']));
+            let names: toml_edit::Array = names.filter(|name| !name.is_empty()).collect();
+            ("--features", format!("features = {names}"))
+        };
+        Err(refusal(
+            format!("`{flag}` is not supported, because features are fixed in the generated files"),
+            format!("put `{setting}` under `[package.NAME]` in buckal.toml"),
+        ))
+    }
+}
+
+fn refuse_unknown(
+    what: &str,
+    name: &str,
+    known: &[String],
+    way_out: impl FnOnce(String) -> String,
+) -> Result<()> {
+    if known.iter().any(|it| it == name) {
+        return Ok(());
+    }
+    let hint = match text::nearest(name, known.iter().map(String::as_str)) {
+        Some(nearest) if what == "profile" => format!("did you mean `{nearest}`?"),
+        _ => way_out(known.join(", ")),
+    };
+    let subject = format!("this workspace has no {what} `{name}`");
+    Err(refusal(subject, hint))
+}
+
+fn warn_of_ignored_variables() {
+    for (name, _) in env::vars_os().filter(|(_, value)| !value.is_empty()) {
+        let name = name.to_string_lossy();
+        if IGNORED_VARIABLES.iter().any(|it| name.starts_with(it)) {
+            shell::warning(format!(
+                "`{name}` has no effect on Buck2: put the setting in `.cargo/config.toml`"
+            ));
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! Notes which of the daemon's variables a step has asked for. Buck2 keeps the values that it
+//! started with, so `cargo buckal` starts it anew when the user has changed one of these.
+
+use std::env;
+
+use super::observe::Observed;
+use crate::cargo::environment::is_ambient;
+use crate::facts::variables::fingerprint;
+use crate::facts::watch::is_incidental;
+use crate::unit::Unit;
+use crate::{files, lasting};
+
+/// `named` are those that the step itself says it depends on.
+pub fn note_variables<'a>(
+    unit: &Unit,
+    observed: &'a Observed,
+    named: impl Iterator<Item = &'a String>,
+) {
+    let record = &observed.record;
+    let asked = named.chain(&record.variables).chain(&record.tool_variables);
+    for name in asked.filter(|it| is_ambient(unit, &observed.command, it)) {
+        note_variable(name);
+    }
+    // A program that was missing may be found on another path.
+    if !observed.output.status.success() {
+        write("PATH");
+    }
+}
+
+pub fn note_variable(name: &str) {
+    // rustup sets these for `cargo buckal`, and not for a plain `buck2`.
+    let is_derived = ["CARGO", "CARGO_HOME"].contains(&name) || name.starts_with("RUSTUP_");
+    let is_plain = name
+        .chars()
+        .all(|it| it.is_ascii_alphanumeric() || "_-".contains(it));
+    if is_plain && !name.is_empty() && !is_derived && !is_incidental(name) {
+        write(name);
+    }
+}
+
+fn write(name: &str) {
+    let (file, state) = (
+        lasting::folder("variables").join(name),
+        fingerprint(env::var_os(name).as_deref()),
+    );
+    if files::read(&file).ok().as_ref() != Some(&state) {
+        // On a worker there may be no such folder, and nobody to read it.
+        let _ = files::replace(&file, state);
+    }
+}
