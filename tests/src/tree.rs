@@ -207,6 +207,9 @@ impl Tree {
         command
             .env("PATH", path)
             .env("BUCKAL_CACHE_DIR", self.top.join("cache"));
+        // Each test with Buck2 would spend half its time on compiling the runner.
+        let runners = env::current_exe().unwrap().with_file_name("");
+        command.env("BUCKAL_RUNNER_CACHE", runners);
         command.envs(self.cargo_home.iter().map(|home| ("CARGO_HOME", home)));
         command
             .env("GIT_CONFIG_GLOBAL", self.top.join("gitconfig"))

@@ -25,12 +25,16 @@ def _runner_impl(ctx: AnalysisContext) -> list[Provider]:
     # count on the outputs that it had left there.
     name = ("runner-shared" if GUARDED else "runner") + (".exe" if host_info().os.is_windows else "")
     host = [_identify_host(ctx)] if GUARDED else []
+    listing = ctx.actions.write("sources", ctx.attrs.srcs, has_content_based_path = False)
 
     def build(name: str, main: Artifact, flags: list[str]) -> Artifact:
         output = ctx.actions.declare_output(name, has_content_based_path = False)
         flags = flags + ["--edition=2021", "--cap-lints=allow", "-Cdebug-assertions=off", "-Cstrip=symbols"]
+        command = ["sh", ctx.attrs.script, output.as_output(), listing, flags, main]
+        if host_info().os.is_windows:
+            command = ["rustc", flags, main, "-o", output.as_output()]
         ctx.actions.run(
-            cmd_args("rustc", flags, main, "-o", output.as_output(), hidden = ctx.attrs.srcs + host),
+            cmd_args(command, hidden = ctx.attrs.srcs + host),
             category = "buckal_runner",
             identifier = name,
             local_only = True,
@@ -44,7 +48,7 @@ def _runner_impl(ctx: AnalysisContext) -> list[Provider]:
 
 runner = rule(
     impl = _runner_impl,
-    attrs = {"main": attrs.source(), "srcs": attrs.list(attrs.source()), "watcher": attrs.source()},
+    attrs = {"main": attrs.source(), "script": attrs.source(), "srcs": attrs.list(attrs.source()), "watcher": attrs.source()},
 )
 
 def run_probe(ctx: AnalysisContext, request: list[typing.Any]) -> Artifact:

@@ -1,0 +1,26 @@
+# Compiles the runner, or takes the copy that an earlier project of this machine has left.
+# Arguments: the output, the file that lists the sources, and then those of rustc.
+output=$1 sources=$2
+shift 2
+
+digest() { sha256sum 2>/dev/null || shasum -a 256; }
+identity() {
+    rustc -vV && cc --version && uname -srm && echo "$@"
+    while IFS= read -r source; do cat "$source"; done <"$sources"
+}
+
+key=$([ -n "$BUCKAL_RUNNER_CACHE" ] && identity "$@" 2>&1 | digest 2>/dev/null | cut -c1-32)
+folder=$BUCKAL_RUNNER_CACHE/runner-v1
+kept=$folder/$key
+if [ -n "$key" ] && cp "$kept" "$output" 2>/dev/null && [ "$(digest <"$output")" = "$(cat "$kept.digest")" ]; then
+    exit 0
+fi
+rm -f "$output"
+rustc "$@" -o "$output" || exit
+
+# Keeping it only saves time, so a failure is none.
+if [ -n "$key" ]; then
+    mkdir -p "$folder" && find "$folder" -type f -mtime +30 -delete
+    digest <"$output" >"$kept.digest" && cp "$output" "$kept.$$" && mv "$kept.$$" "$kept"
+fi 2>/dev/null
+exit 0
