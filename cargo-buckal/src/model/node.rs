@@ -3,6 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bincode::Encode;
+use bincode::enc::Encoder;
+use bincode::error::EncodeError;
 use buckal_workspace::cargo::config::Variables;
 use camino::Utf8PathBuf;
 
@@ -36,6 +38,24 @@ pub(crate) struct Node {
     pub(crate) conditions: BTreeMap<Scope, Items>,
     /// The files in its folder that other packages read.
     pub(crate) exports: BTreeSet<Export>,
+    /// The paths in the project that `outside_digest` stands for.
+    pub(crate) unwatched: Sparse,
+    /// The targets that its script may give linker arguments to, and that have no rules.
+    pub(crate) link_scopes: Sparse,
+}
+
+/// A field that is newer than the snapshot's format. It encodes nothing while it is empty, so
+/// that the fingerprints of the packages without it stay.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Sparse(pub(crate) BTreeSet<String>);
+
+impl Encode for Sparse {
+    fn encode<E: Encoder>(&self, encoder: &mut E) -> Result<(), EncodeError> {
+        match self.0.is_empty() {
+            true => Ok(()),
+            false => self.0.encode(encoder),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Encode)]

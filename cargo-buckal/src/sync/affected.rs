@@ -78,6 +78,26 @@ fn owners(pending: &Pending, files: &[Utf8PathBuf]) -> BTreeSet<String> {
         }
     }
 
+    let borrowers = workspace
+        .metadata
+        .packages
+        .iter()
+        .zip(workspace.borrowed.iter());
+    let borrowers: Vec<_> = borrowers
+        .filter(|(_, borrowed)| !borrowed.inputs.is_empty())
+        .map(|(package, it)| {
+            (
+                origin::portable_id(package, &workspace.metadata.workspace_root),
+                it,
+            )
+        })
+        .collect();
+    for (id, borrowed) in &borrowers {
+        for input in &borrowed.inputs {
+            readers.entry(&input.path).or_default().push(id);
+        }
+    }
+
     let fingerprinted = ["Cargo.toml", "Cargo.lock", snapshot::FILE_NAME];
     let third_party = project.third_party();
     let mut owners = BTreeSet::new();

@@ -27,14 +27,14 @@ def package(
         script_inputs: list[str] = [],
         outside_digest: str = "",
         unwatched: list[str] = [],
-        link_scopes: list[str] | None = None,
+        link_scopes: list[str] = [],
         conditions: list[struct] = [],
         **always: typing.Any) -> None:
     """`origin` is member, path or remote. Any key of `cargo.when` may be given here, to hold always.
 
     `platforms` are those of a member's programs. `outside_digest` stands for the files that the
     package reads where Buck2 cannot watch them, and `unwatched` names those that are in the cell.
-    `link_scopes` are the targets to which its script may give linker arguments, as in `bin/NAME`.
+    `link_scopes` are its targets that have no rules, as in `bin/NAME`: its script may still name them.
     """
     is_local = origin != "remote"
     conditions = [when(**always)] + conditions
@@ -57,7 +57,7 @@ def package(
         is_member = origin == "member",
         library = own_library,
         links = links,
-        link_scopes = link_scopes,
+        link_scopes = link_scopes + [target.kind + "/" + target.name for target in targets] if is_local else None,
         lints = lines("lint", lints) + lines("check-cfg", _check_cfgs(declared_features)) if is_local else [],
         name = name,
         platforms = workspace.platforms if platforms == None else platforms,

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod incremental;
+mod inputs;
 mod origins;
 mod project;
 mod snapshot;

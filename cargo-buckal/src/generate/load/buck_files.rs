@@ -7,8 +7,7 @@ use buckal_workspace::{paths, settings, text};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::local::Local;
-use super::references::Input;
-use super::tree::Tree;
+use super::tree::{Input, Tree};
 use crate::generate::buck_file::block;
 use crate::generate::buck_file::hand_written::HandWritten;
 use crate::generate::observe::Observer;
@@ -39,6 +38,8 @@ pub(super) struct Survey<'a> {
     pub(super) members: BTreeSet<Utf8PathBuf>,
     /// The folders of `cargo vendor`, whose crates may ship any BUCK file.
     pub(super) vendored: &'a BTreeSet<Utf8PathBuf>,
+    /// What downloaded and copied packages read.
+    pub(super) borrowed: &'a [&'a Input],
     pub(super) may_merge: bool,
 }
 
@@ -99,16 +100,15 @@ impl Survey<'_> {
     fn folders(&self, locals: &[Option<Local>], tree: &mut Tree) -> BTreeSet<Utf8PathBuf> {
         let project = self.project;
         let mut above: BTreeSet<&Utf8Path> = BTreeSet::new();
-        for local in locals.iter().flatten() {
-            above.extend(local.folder.ancestors());
-            for input in local.reads.all() {
-                if paths::inside(&project.workspace, &input.path).is_none()
-                    && project.in_cell(&input.path).is_some()
-                {
-                    above.extend(input.path.ancestors().skip(1));
-                    if input.is_folder {
-                        tree.walk(&input.path, project, self.observer);
-                    }
+        above.extend(locals.iter().flatten().flat_map(|it| it.folder.ancestors()));
+        let inputs = locals.iter().flatten().flat_map(|local| local.reads.all());
+        for input in inputs.chain(self.borrowed.iter().copied()) {
+            if paths::inside(&project.workspace, &input.path).is_none()
+                && project.in_cell(&input.path).is_some()
+            {
+                above.extend(input.path.ancestors().skip(1));
+                if input.is_folder {
+                    tree.walk(&input.path, project, self.observer);
                 }
             }
         }

@@ -5,8 +5,7 @@ use std::collections::BTreeSet;
 use buckal_workspace::git;
 use camino::Utf8PathBuf;
 
-use super::local::Local;
-use super::tree::Tree;
+use super::tree::{Input, Tree};
 use crate::generate::observe::Observer;
 use crate::generate::project::Project;
 
@@ -30,13 +29,12 @@ pub(super) fn enter_packages(
 /// Walks each checkout that a package reads from.
 pub(super) fn enter_inputs(
     tree: &mut Tree,
-    locals: &[Option<Local>],
+    inputs: &[&Input],
     project: &Project,
     observer: &Observer,
 ) {
     tree.enter_checkouts(project, observer, |checkout| {
-        let mut inputs = locals.iter().flatten().flat_map(|local| local.reads.all());
-        inputs.any(|input| {
+        inputs.iter().any(|input| {
             input.path.starts_with(checkout)
                 || checkout.starts_with(&input.path) && !git::is_linked_worktree(checkout)
         })

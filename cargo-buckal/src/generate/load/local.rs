@@ -1,17 +1,17 @@
 //! What is read from the folder of a member or of a path dependency.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
 use anyhow::Result;
 use buckal_workspace::cargo::manifest::Manifest;
-use buckal_workspace::error::{Hint, refusal};
-use buckal_workspace::settings::Settings;
-use buckal_workspace::{files, paths, roots};
+use buckal_workspace::{paths, roots};
 use camino::{Utf8Path, Utf8PathBuf};
 
+use super::declared::Declared;
 use super::origin::Origin;
-use super::references::{Input, Reads, Sources};
-use crate::generate::observe::{Observer, listing};
+use super::references::{Reads, Sources};
+use super::tree::Input;
+use super::unwatched::Unseen;
 use crate::generate::project::Project;
 use crate::model::packages::{Package, TargetKind};
 
@@ -23,13 +23,12 @@ pub(crate) struct Local {
     pub(crate) lints: Vec<String>,
     pub(crate) without_harness: Vec<(&'static str, String)>,
     pub(crate) reads: Reads,
-    /// The files that it needs from where Buck2 cannot see, each with a digest.
-    pub(crate) unseen: BTreeMap<Utf8PathBuf, blake3::Hash>,
+    pub(crate) unseen: Unseen,
 }
 
 pub(super) struct Locals<'a> {
     pub(super) project: &'a Project,
-    pub(super) settings: &'a Settings,
+    pub(super) declared: &'a Declared<'a>,
     pub(super) sources: Sources<'a>,
     /// The real folders of all local packages.
     pub(super) folders: &'a BTreeSet<Utf8PathBuf>,
@@ -82,11 +81,14 @@ impl Locals<'_> {
         let mut reads = self
             .sources
             .reads(package, &folder, is_member, top, &nested);
-        reads.by_any.extend(self.declared_inputs(package, &folder)?);
+        reads
+            .by_any
+            .extend(self.declared.of_local(package, &folder)?);
 
+        let unwatched = self.sources.unwatched;
         let mut wanted: BTreeSet<Input> = reads
             .all()
-            .filter(|input| is_copied || self.project.in_cell(&input.path).is_none())
+            .filter(|input| is_copied || unwatched.is_beyond_rules(&input.path))
             .cloned()
             .collect();
         if is_copied {
@@ -99,7 +101,10 @@ impl Locals<'_> {
                 is_folder: false,
             });
         }
-        let unseen = digest_all(&wanted, self.project, observer)?;
+        let unseen = unwatched.digest(&wanted, observer)?;
+        if !unseen.in_project.is_empty() {
+            reads.retain(|input| !unwatched.has(&input.path));
+        }
         Ok(Some(Local {
             folder,
             has_script: package.has(TargetKind::Script),
@@ -109,76 +114,4 @@ impl Locals<'_> {
             unseen,
         }))
     }
-
-    fn declared_inputs(&self, package: &Package, folder: &Utf8Path) -> Result<Vec<Input>> {
-        let tables = self.settings.of_package(&package.name, &package.version);
-        let declared = tables.flat_map(|table| &table.inputs).map(|written| {
-            let found = self
-                .sources
-                .observer
-                .kind(&folder.join(written.get_ref()))
-                .ok_or_else(|| {
-                    refusal(
-                        format!(
-                            "{}: `{}` does not exist",
-                            self.settings.place(written),
-                            written.get_ref()
-                        ),
-                        format!("give a path relative to `{folder}`"),
-                    )
-                })?;
-            Ok(Input {
-                path: found.real,
-                is_folder: found.is_folder,
-            })
-        });
-        declared.collect()
-    }
-}
-
-fn digest_all(
-    inputs: &BTreeSet<Input>,
-    project: &Project,
-    observer: &Observer,
-) -> Result<BTreeMap<Utf8PathBuf, blake3::Hash>> {
-    let mut files = HashMap::new();
-    for input in inputs {
-        let found = match input.is_folder {
-            // A path dependency may be the folder that holds this project.
-            true => listing::sources_in(&input.path, &|folder| {
-                let is_output = folder.join("CACHEDIR.TAG").exists()
-                    || folder.ends_with("target") && folder.with_file_name("Cargo.toml").exists();
-                let enters = !is_output
-                    && folder != project.root
-                    && !folder.ends_with("node_modules")
-                    && !folder.ends_with("buck-out");
-                if enters {
-                    observer.watch(folder);
-                }
-                enters
-            })?,
-            false => vec![String::new()],
-        };
-        for name in found {
-            let path = if name.is_empty() {
-                input.path.clone()
-            } else {
-                input.path.join(name)
-            };
-            // Cargo writes one when the package is built by itself, and a dependent ignores it.
-            if files.contains_key(&path) || input.is_folder && path.ends_with("Cargo.lock") {
-                continue;
-            }
-            let digest = match observer.read_bytes(&path) {
-                Ok(bytes) => blake3::hash(&bytes.unwrap_or_default()),
-                // It is too large to hold.
-                Err(_) => {
-                    observer.watch(&path);
-                    files::digest(&path).hint("check that you may read it")?
-                }
-            };
-            files.insert(path, digest);
-        }
-    }
-    Ok(files.into_iter().collect())
 }

@@ -3,14 +3,16 @@
 mod buck_files;
 mod cargo_config;
 mod checkouts;
+pub(crate) mod declared;
 pub(crate) mod local;
 pub(crate) mod metadata;
 pub(crate) mod origin;
 pub(crate) mod platforms;
 pub(crate) mod profiles;
-pub(crate) mod references;
+mod references;
 mod strays;
 pub(crate) mod tree;
+mod unwatched;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -23,6 +25,7 @@ use buckal_workspace::settings::Settings;
 use buckal_workspace::{paths, text};
 use camino::{Utf8Path, Utf8PathBuf};
 use cargo_config::CargoConfig;
+use declared::{Borrowed, Declared};
 use local::{Local, Locals};
 use manifest::Manifest;
 use origin::{Origin, Origins, Registry};
@@ -30,7 +33,8 @@ use platforms::Platforms;
 use profiles::Profiles;
 use rayon::prelude::*;
 use references::Sources;
-use tree::Tree;
+use tree::{Input, Tree};
+use unwatched::Unwatched;
 
 use super::observe::Observer;
 use super::project::Project;
@@ -42,6 +46,7 @@ pub(crate) struct Loaded {
     pub(crate) metadata: Metadata,
     pub(crate) origins: ByPackage<Origin>,
     pub(crate) locals: ByPackage<Option<Local>>,
+    pub(crate) borrowed: ByPackage<Borrowed>,
     pub(crate) registries: BTreeMap<String, Registry>,
     pub(crate) platforms: Platforms,
     pub(crate) separates_features: bool,
@@ -101,9 +106,11 @@ pub(crate) fn workspace(
         ));
     }
 
+    let vendored = vendor_folders(&metadata, project);
     let (origins, registries) = Origins {
         project,
         config: &config,
+        unwatched: &Unwatched::new(project, &tree, &vendored),
         vendor: settings.vendor,
         observer,
     }
@@ -118,15 +125,23 @@ pub(crate) fn workspace(
         tree.walk(folder, project, observer);
     }
     references::scan_all(&tree, observer, &mut scans);
+    let unwatched = &Unwatched::new(project, &tree, &vendored);
+    let declared = &Declared {
+        project,
+        settings,
+        unwatched,
+        observer,
+    };
     let sources = Sources {
         tree: &tree,
+        unwatched,
         scans: &scans,
         variables: &config.variables_at(&project.root),
         observer,
     };
     let reader = Locals {
         project,
-        settings,
+        declared,
         sources,
         folders: &folders,
         root_manifest: &root_manifest,
@@ -135,8 +150,13 @@ pub(crate) fn workspace(
     let mut locals: Vec<Option<Local>> = pairs
         .map(|(package, origin)| reader.read(package, origin))
         .collect::<Result<_>>()?;
-    checkouts::enter_inputs(&mut tree, &locals, project, observer);
-    let vendored = vendor_folders(&metadata, &origins, project);
+    let borrowed: ByPackage<Borrowed> = (metadata.packages.iter().zip(&origins))
+        .map(|(package, origin)| declared.borrowed(package, origin))
+        .collect::<Result<_>>()?;
+    let lent: Vec<&Input> = borrowed.iter().flat_map(|it| &it.inputs).collect();
+    let read = locals.iter().flatten().flat_map(|local| local.reads.all());
+    let read: Vec<&Input> = read.chain(lent.iter().copied()).collect();
+    checkouts::enter_inputs(&mut tree, &read, project, observer);
     tree.checkouts
         .retain(|top, _| !vendored.iter().any(|folder| top.starts_with(folder)));
     let members = origins
@@ -149,6 +169,7 @@ pub(crate) fn workspace(
             .filter_map(|origin| local::folder_of(origin, project))
             .collect(),
         vendored: &vendored,
+        borrowed: &lent,
         may_merge,
     };
     let buck_files = survey.run(&mut locals, &mut tree)?;
@@ -167,6 +188,7 @@ pub(crate) fn workspace(
         metadata,
         origins: origins.into_iter().collect(),
         locals: locals.into_iter().collect(),
+        borrowed,
         registries,
         platforms,
         toolchain,
@@ -175,17 +197,9 @@ pub(crate) fn workspace(
     })
 }
 
-fn vendor_folders(
-    metadata: &Metadata,
-    origins: &[Origin],
-    project: &Project,
-) -> BTreeSet<Utf8PathBuf> {
-    let copied = metadata
-        .packages
-        .iter()
-        .zip(origins)
-        .filter(|(_, origin)| matches!(origin, Origin::Copy(_)));
-    let crates = copied.map(|(package, _)| package.folder());
+fn vendor_folders(metadata: &Metadata, project: &Project) -> BTreeSet<Utf8PathBuf> {
+    let remote = metadata.packages.iter().filter(|it| it.source.is_some());
+    let crates = remote.map(|package| package.folder());
     let crates = crates.filter(|folder| {
         folder.starts_with(&project.root) && folder.join(".cargo-checksum.json").exists()
     });

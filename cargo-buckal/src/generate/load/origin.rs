@@ -10,6 +10,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 use serde::Deserialize;
 
 use super::cargo_config::CargoConfig;
+use super::unwatched::Unwatched;
 use crate::generate::observe::Observer;
 use crate::generate::project::Project;
 use crate::model::packages::{Metadata, Package};
@@ -69,6 +70,7 @@ struct Index {
 pub(super) struct Origins<'a> {
     pub(super) project: &'a Project,
     pub(super) config: &'a CargoConfig,
+    pub(super) unwatched: &'a Unwatched<'a>,
     pub(super) vendor: bool,
     pub(super) observer: &'a Observer,
 }
@@ -143,8 +145,8 @@ impl Origins<'_> {
             .map_or_else(|| package.folder().to_owned(), |found| found.real);
         match (self.project.in_cell(&real), is_member) {
             (Some(folder), true) => Ok(Origin::Member(folder)),
-            (Some(folder), false) => Ok(Origin::InCell(folder)),
-            (None, false) => Ok(Origin::OutsideCell(real)),
+            (Some(folder), false) if !self.unwatched.has(&real) => Ok(Origin::InCell(folder)),
+            (_, false) => Ok(Origin::OutsideCell(real)),
             (None, true) => Err(refusal(
                 format!(
                     "the member `{}` at `{real}` is outside the Buck2 cell at `{}`",

@@ -3,33 +3,14 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use buckal_workspace::paths;
-use camino::{Utf8Path, Utf8PathBuf};
+use camino::Utf8Path;
 use rayon::prelude::*;
 
-use super::tree::Tree;
+use super::tree::{Input, Tree};
+use super::unwatched::Unwatched;
 use crate::generate::observe::Observer;
 use crate::generate::observe::scan::{self, Reference, Scan};
 use crate::model::packages::{Package, TargetKind};
-
-/// A file or folder that exists, by its real path.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Input {
-    pub(crate) path: Utf8PathBuf,
-    pub(crate) is_folder: bool,
-}
-
-/// By text, since comparing paths is slow.
-impl Ord for Input {
-    fn cmp(&self, other: &Input) -> std::cmp::Ordering {
-        self.path.as_str().cmp(other.path.as_str())
-    }
-}
-
-impl PartialOrd for Input {
-    fn partial_cmp(&self, other: &Input) -> Option<std::cmp::Ordering> {
-        Some(self.cmp(other))
-    }
-}
 
 #[derive(Debug, Default)]
 pub(crate) struct Reads {
@@ -51,10 +32,18 @@ impl Reads {
             .chain(&self.by_any)
             .chain(&self.by_script)
     }
+
+    pub(super) fn retain(&mut self, keeps: impl Fn(&Input) -> bool) {
+        let others = [&mut self.by_any, &mut self.by_script];
+        for inputs in self.by_target.iter_mut().chain(others) {
+            inputs.retain(&keeps);
+        }
+    }
 }
 
 pub(super) struct Sources<'a> {
     pub(super) tree: &'a Tree,
+    pub(super) unwatched: &'a Unwatched<'a>,
     pub(super) scans: &'a HashMap<String, Scan>,
     pub(super) observer: &'a Observer,
     /// Those of `[env]`, with absolute paths.
@@ -179,6 +168,7 @@ impl Sources<'_> {
         let module_folders = |inline: &[String]| {
             [beside.to_owned(), file.with_extension("")].map(|folder| folder.join(inline.join("/")))
         };
+        let mut is_guess = false;
         let candidates = match reference {
             Reference::Module { inline, name } => {
                 let files = [format!("{name}.rs"), format!("{name}/mod.rs")];
@@ -217,9 +207,11 @@ impl Sources<'_> {
                 let folder = path
                     .parent()
                     .filter(|folder| is_partial && folder.file_name().is_some());
+                is_guess = folder.is_some();
                 vec![folder.map_or(path.clone(), Utf8Path::to_owned)]
             }
             Reference::Hint(text) => {
+                is_guess = true;
                 let guesses = [beside, place.folder].map(|base| base.join(after_variable(text)));
                 guesses
                     .into_iter()
@@ -227,7 +219,10 @@ impl Sources<'_> {
                     .collect()
             }
         };
-        let found = candidates.iter().filter_map(|path| self.existing(path));
+        let found = candidates.iter().filter_map(|path| match is_guess {
+            true => self.guessed(path),
+            false => self.existing(path),
+        });
         found
             .filter(|input| {
                 !file.starts_with(&input.path) && !place.folder.starts_with(&input.path)
@@ -276,9 +271,7 @@ impl Sources<'_> {
             if path.is_empty() || path.contains(char::is_control) {
                 continue;
             }
-            let nearest = bases
-                .iter()
-                .find_map(|base| self.existing(&base.join(path)));
+            let nearest = bases.iter().find_map(|base| self.guessed(&base.join(path)));
             found.extend(
                 nearest.filter(|input| {
                     !folder.starts_with(&input.path) && input.path.starts_with(top)
@@ -300,20 +293,22 @@ impl Sources<'_> {
                 is_folder: false,
             });
         }
-        // Version control and build output are never inputs, and come and go.
-        let is_transient = |part: &str| matches!(part, ".git" | "target" | "buck-out");
-        let is_transient = path
-            .iter()
-            .rev()
-            .take_while(|part| *part != "..")
-            .take(3)
-            .any(is_transient)
-            && !self.tree.covers(path);
-        let found = (!is_transient).then(|| self.observer.kind(path))??;
-        Some(Input {
-            path: found.real,
-            is_folder: found.is_folder,
-        })
+        // These change with every commit and every build.
+        let is_transient = |part: &str| matches!(part, ".git" | "buck-out");
+        let mut names = path.iter().rev().take_while(|part| *part != "..");
+        let is_transient = names.any(is_transient) && !self.tree.covers(path);
+        (!is_transient).then(|| self.observer.kind(path).map(Input::from))?
+    }
+
+    /// A mere mention of `target` or `node_modules` must not tie the generated rules to all that
+    /// comes and goes there. If a step does read it, the build says so.
+    fn guessed(&self, path: &Utf8Path) -> Option<Input> {
+        let names = path.iter().rev().take_while(|part| *part != "..");
+        if names.take(3).any(|part| part == "target") && !self.tree.covers(path) {
+            return None;
+        }
+        self.existing(path)
+            .filter(|input| !input.is_folder || !self.unwatched.has(&input.path))
     }
 
     fn scan(&self, path: &Utf8Path) -> std::borrow::Cow<'_, Scan> {

@@ -6,6 +6,7 @@ use buckal_workspace::paths;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::generate::observe::Observer;
+use crate::generate::observe::fact::Found;
 use crate::generate::observe::listing::{CACHE_TAG, CHECKOUT_MARKS, NEVER_ENTERED};
 use crate::generate::project::Project;
 use crate::model::names::THIRD_PARTY;
@@ -28,6 +29,35 @@ pub(crate) struct Tree {
     pub(crate) checkouts: BTreeMap<Utf8PathBuf, bool>,
     /// Links and folders that the walk did not enter.
     unseen: HashSet<String>,
+}
+
+/// A file or folder that exists, by its real path.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Input {
+    pub(crate) path: Utf8PathBuf,
+    pub(crate) is_folder: bool,
+}
+
+/// By text, since comparing paths is slow.
+impl Ord for Input {
+    fn cmp(&self, other: &Input) -> std::cmp::Ordering {
+        self.path.as_str().cmp(other.path.as_str())
+    }
+}
+
+impl PartialOrd for Input {
+    fn partial_cmp(&self, other: &Input) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl From<Found> for Input {
+    fn from(found: Found) -> Input {
+        Input {
+            path: found.real,
+            is_folder: found.is_folder,
+        }
+    }
 }
 
 impl Tree {

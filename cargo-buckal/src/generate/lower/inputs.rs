@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use buckal_workspace::paths;
 
 use super::places;
-use crate::generate::load::references::Input;
+use crate::generate::load::tree::Input;
 use crate::generate::project::Project;
 use crate::model::node::Export;
 use crate::model::packages::TargetKind;

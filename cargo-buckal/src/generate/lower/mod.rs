@@ -55,6 +55,23 @@ pub(crate) struct Entry {
     pub(crate) copied: Option<Copied>,
 }
 
+impl Lowered {
+    /// By name, the folder of each member that has binaries.
+    pub(crate) fn programs(&self) -> BTreeMap<String, String> {
+        let has_any = |entry: &&Entry| {
+            entry
+                .node
+                .targets
+                .iter()
+                .any(|it| it.kind == TargetKind::Bin)
+        };
+        let found = self.packages.iter().filter(has_any);
+        found
+            .map(|it| (it.node.name.clone(), it.folder.clone()))
+            .collect()
+    }
+}
+
 pub(crate) fn lower(project: &Project, workspace: &Loaded, settings: &Settings) -> Result<Lowered> {
     let packages = &workspace.metadata.packages;
     let graph = Graph::new(&workspace.metadata, &workspace.platforms)?;
@@ -145,6 +162,7 @@ impl Lowering<'_> {
                 .idle_overrides(built)
                 .into_iter()
                 .chain(self.unlistable())
+                .chain((self.workspace.borrowed.iter()).flat_map(|it| it.warnings.clone()))
                 .chain(buck_files.warnings.iter().cloned())
                 .collect(),
         }

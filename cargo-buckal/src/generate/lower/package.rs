@@ -15,7 +15,7 @@ use crate::generate::load::origin::Origin;
 use crate::generate::resolve::Role;
 use crate::model::index::PackageIndex;
 use crate::model::names::TREE;
-use crate::model::node::{Copied, Locality, Node, REVISION, Source, TargetNode};
+use crate::model::node::{Copied, Locality, Node, REVISION, Source, Sparse, TargetNode};
 use crate::model::packages::{self, Package, TargetKind};
 
 impl Lowering<'_> {
@@ -30,7 +30,14 @@ impl Lowering<'_> {
             .filter_map(|(place, target)| self.target(index, place, target))
             .collect();
         targets.sort_by(|left, right| (left.kind, &left.name).cmp(&(right.kind, &right.name)));
+        let is_scripted = local.is_some() && package.has(TargetKind::Script);
+        let without_rules = package.targets.iter().filter(|target| {
+            let is_same = |it: &TargetNode| it.kind == target.kind && it.name == target.name;
+            is_scripted && !targets.iter().any(is_same)
+        });
+        let link_scopes = without_rules.map(|it| format!("{}/{}", it.kind.as_str(), it.name));
         Node {
+            link_scopes: Sparse(link_scopes.collect()),
             revision: REVISION.to_owned(),
             workspace: self.project.workspace_folder(),
             name: package.name.clone(),
@@ -149,6 +156,14 @@ impl Lowering<'_> {
     ) -> Option<Copied> {
         let package = &self.workspace.metadata.packages[index];
         let local = self.workspace.locals[index].as_ref();
+        let borrowed = &self.workspace.borrowed[index];
+        let own = Own {
+            folder: &self.places.folders[index],
+            unread: &[],
+        };
+        node.inputs = exports.declare(&borrowed.inputs, &own);
+        node.outside_digest = borrowed.unseen.digest(&self.project.workspace);
+        node.unwatched.0 = borrowed.unseen.in_project.clone();
         match (&self.workspace.origins[index], local) {
             (Origin::Member(folder) | Origin::InCell(folder), Some(local)) => {
                 if node.locality == Locality::Path {
@@ -158,9 +173,8 @@ impl Lowering<'_> {
                     };
                 }
                 add_inputs(node, package, local, folder, exports);
-                if !local.unseen.is_empty() {
-                    node.outside_digest = digest(local, &local.folder);
-                }
+                node.outside_digest = local.unseen.digest(&local.folder);
+                node.unwatched.0 = local.unseen.in_project.clone();
             }
             (Origin::OutsideCell(_), Some(local)) => return Some(copy_in(node, package, local)),
             (
@@ -275,7 +289,8 @@ fn add_inputs(
 
 /// The copy starts at the nearest folder that holds all that the package reads.
 fn copy_in(node: &mut Node, package: &Package, local: &Local) -> Copied {
-    let holds_all = |folder: &&Utf8Path| local.unseen.keys().all(|path| path.starts_with(folder));
+    let files = || local.unseen.digests.keys();
+    let holds_all = |folder: &&Utf8Path| files().all(|path| path.starts_with(folder));
     let top: Utf8PathBuf = local
         .folder
         .ancestors()
@@ -283,32 +298,18 @@ fn copy_in(node: &mut Node, package: &Package, local: &Local) -> Copied {
         .unwrap_or(&local.folder)
         .to_owned();
     let path = paths::relative(&top, &local.folder);
-    node.content = digest(local, &top);
+    node.content = local.unseen.digest(&top);
     node.source = Source::Folder {
         label: format!(":{}.{TREE}", package.name),
         path,
     };
-    let only = local
-        .unseen
-        .keys()
-        .map(|path| paths::relative(&top, path))
-        .collect();
+    let only = files().map(|path| paths::relative(&top, path)).collect();
     Copied {
         identity: node.content.clone(),
         from: top,
         into: TREE,
         only: Some(only),
     }
-}
-
-fn digest(local: &Local, base: &Utf8Path) -> String {
-    let mut hasher = blake3::Hasher::new();
-    for (path, content) in &local.unseen {
-        hasher
-            .update(paths::relative(base, path).as_bytes())
-            .update(content.as_bytes());
-    }
-    hasher.finalize().to_hex()[..32].to_owned()
 }
 
 /// The values of the `CARGO_PKG_*` variables, where they are not empty.

@@ -45,13 +45,6 @@ impl Lowering<'_> {
             if is_for_members && !named.iter().any(|index| self.roots.contains_key(index)) {
                 warnings.push(format!("{place}: `{name}` is not a member, so only Cargo.toml can choose its features and platforms"));
             }
-            if !table.inputs.is_empty()
-                && named
-                    .iter()
-                    .all(|index| self.workspace.locals[*index].is_none())
-            {
-                warnings.push(format!("{place}: `inputs` has no effect on `{name}`, which is neither a member nor a path dependency"));
-            }
             let keys: Vec<String> = named
                 .iter()
                 .flat_map(|index| package::keys_of(self.places, *index, &packages[*index]))

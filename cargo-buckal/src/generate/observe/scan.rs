@@ -20,7 +20,7 @@ pub(crate) enum Reference {
     ModulePath { inline: Vec<String>, path: String },
     /// The argument of `include!` or its kin, as far as it is written out. `env!` gives `${NAME}`.
     Include(String),
-    /// A string with `..`, given to any other macro or attribute.
+    /// A string with `..` or `$CARGO_MANIFEST_DIR`, given to any other macro or attribute.
     Hint(String),
     /// `env!("CARGO_PKG_README")`.
     Readme,
@@ -100,7 +100,7 @@ pub(crate) fn source(text: &str) -> Scan {
                 included += &literal.value()
             }
             (_, Text(literal))
-                if climbs(literal.raw) && groups.iter().copied().any(is_expanded) =>
+                if leads_elsewhere(literal.raw) && groups.iter().copied().any(is_expanded) =>
             {
                 scan.references.push(Reference::Hint(literal.value()));
             }
@@ -122,8 +122,9 @@ fn is_expanded(group: Group<'_>) -> bool {
     matches!(group, Group::Attribute | Group::Macro(_))
 }
 
-fn climbs(text: &str) -> bool {
-    could_be_path(text) && text.contains("../")
+fn leads_elsewhere(text: &str) -> bool {
+    let starts = ["$CARGO_MANIFEST_DIR/", "${CARGO_MANIFEST_DIR}/"];
+    could_be_path(text) && (text.contains("../") || starts.iter().any(|it| text.starts_with(it)))
 }
 
 fn could_be_path(text: &str) -> bool {

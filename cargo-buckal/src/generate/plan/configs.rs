@@ -12,7 +12,7 @@ use super::additions::Additions;
 use crate::generate::load::Loaded;
 use crate::generate::observe::Observer;
 use crate::generate::project::Project;
-use crate::model::names::{STAGING, short_digest};
+use crate::model::names::{NODE_MODULES, STAGING, short_digest};
 
 pub(super) const COMMITTED: &str = ".buckconfig";
 pub(super) const LOCAL: &str = ".buckconfig.local";
@@ -248,7 +248,7 @@ pub(super) fn initialize(config: &mut Buckconfig, project: &Project) {
     config.set_default("build", "execution_platforms", HOST);
     config.add_to_list("project", "ignore", ".git");
     if is_new {
-        config.add_to_list("project", "ignore", "**/node_modules");
+        config.add_to_list("project", "ignore", NODE_MODULES);
     }
 }
 

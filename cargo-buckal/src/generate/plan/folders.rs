@@ -49,6 +49,7 @@ pub(super) fn folders<'a>(
         text: Box::new(|| {
             render::third_party(
                 workspace,
+                &lowered.programs(),
                 &lowered.aliases,
                 lowered
                     .exports

@@ -73,7 +73,8 @@ pub(crate) fn node(node: &Node) -> Text {
         .collect();
     names.extend(node.exports.iter().map(|exported| exported.name.clone()));
     names.extend(
-        ["sources", "script", "build-script"].map(|helper| format!("{}.{helper}", node.name)),
+        ["sources", "script", "build-script", "programs"]
+            .map(|helper| format!("{}.{helper}", node.name)),
     );
     Text::new([load_workspace(&node.workspace, "WORKSPACE")], calls, names)
 }
@@ -117,13 +118,19 @@ fn export(export: &Export, symbol: &str) -> Value {
     )
 }
 
-/// The block of `third-party/rust/BUCK`.
-pub(crate) fn third_party(workspace: &str, aliases: &Aliases, exports: &BTreeSet<Export>) -> Text {
+/// The block of `third-party/rust/BUCK`. `programs` has the folder of each member with binaries.
+pub(crate) fn third_party(
+    workspace: &str,
+    programs: &BTreeMap<String, String>,
+    aliases: &Aliases,
+    exports: &BTreeSet<Export>,
+) -> Text {
     let settings = "buckal.settings";
     let mut calls = vec![call(
         "cargo.settings",
         [
             ("name", settings.into()),
+            ("programs", programs.to_value()),
             ("workspace", Value::Bare("WORKSPACE".to_owned())),
         ],
     )];
@@ -141,7 +148,7 @@ pub(crate) fn third_party(workspace: &str, aliases: &Aliases, exports: &BTreeSet
     let names = aliases
         .values()
         .flat_map(|labels| labels.keys().cloned())
-        .chain([settings.to_owned()])
+        .chain([settings, "buckal.programs"].map(str::to_owned))
         .chain(exports.iter().map(|exported| exported.name.clone()));
     Text::new(
         [load_workspace(workspace, "WORKSPACE")],

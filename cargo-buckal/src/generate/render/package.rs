@@ -23,6 +23,7 @@ pub(super) fn package(node: &Node) -> Value {
         ("declared_features", (&node.declared_features).into()),
         ("edition", (&node.edition).into()),
         ("inputs", (&node.inputs).into()),
+        ("link_scopes", (&node.link_scopes.0).into()),
         ("links", node.links.to_value()),
         ("lints", (&node.lints).into()),
         ("manifest", node.manifest.to_value()),
@@ -35,6 +36,7 @@ pub(super) fn package(node: &Node) -> Value {
             "targets",
             required(Value::List(node.targets.iter().map(target).collect())),
         ),
+        ("unwatched", (&node.unwatched.0).into()),
         ("version", (&node.version).into()),
         ("workspace", Value::Bare("WORKSPACE".to_owned())),
     ];
