@@ -29,7 +29,9 @@ type Answer = Arc<OnceLock<Result<Cfgs, Error>>>;
 
 /// A compiler that is asked each question once, from any number of threads.
 pub struct Rustc {
-    program: OsString,
+    /// The compiler follows any wrappers.
+    words: Vec<OsString>,
+    variables: Vec<(String, String)>,
     folder: PathBuf,
     answers: Mutex<HashMap<(Triple, Vec<String>), Answer>>,
 }
@@ -38,10 +40,23 @@ impl Rustc {
     /// `folder` is where it runs, which decides the toolchain under rustup.
     pub fn new(program: impl Into<OsString>, folder: impl Into<PathBuf>) -> Rustc {
         Rustc {
-            program: program.into(),
+            words: vec![program.into()],
+            variables: Vec::new(),
             folder: folder.into(),
             answers: Mutex::default(),
         }
+    }
+
+    /// Runs it as Cargo's config says: behind `wrappers`, the outermost first, and with `variables`.
+    pub fn configured(
+        mut self,
+        wrappers: impl IntoIterator<Item = String>,
+        variables: impl IntoIterator<Item = (String, String)>,
+    ) -> Rustc {
+        self.words
+            .splice(..0, wrappers.into_iter().map(OsString::from));
+        self.variables.extend(variables);
+        self
     }
 
     pub fn cfgs(&self, triple: Triple, rustflags: &[String]) -> Result<Cfgs, Error> {
@@ -52,14 +67,16 @@ impl Rustc {
     }
 
     fn ask(&self, triple: Triple, rustflags: &[String]) -> Result<Cfgs, Error> {
-        let output = Command::new(&self.program)
+        let output = Command::new(&self.words[0])
+            .args(&self.words[1..])
+            .envs(self.variables.iter().cloned())
             .args(["--print=cfg", "--target", triple.as_str()])
             .args(rustflags)
             .current_dir(&self.folder)
             .stdin(Stdio::null())
             .output()
             .map_err(|error| Error::NoRustc {
-                program: self.program.to_string_lossy().into_owned(),
+                program: self.words[0].to_string_lossy().into_owned(),
                 reason: error.to_string(),
             })?;
         let cfgs = Cfgs::parse(&String::from_utf8_lossy(&output.stdout));

@@ -103,8 +103,11 @@ impl Config {
 
     /// The linkers that are configured, for any target.
     pub fn linkers(&self) -> Vec<Utf8PathBuf> {
-        let targets = self.entries("target");
-        let linkers = targets.filter_map(|(_, target)| target.get("linker")?.as_str());
+        let targets = self.entries("target").flat_map(|(key, target)| {
+            let nested = target.as_table().filter(|_| may_start_a_triple(key));
+            nested.into_iter().flat_map(Table::values).chain([target])
+        });
+        let linkers = targets.filter_map(|target| target.get("linker")?.as_str());
         linkers.map(Into::into).collect()
     }
 
@@ -257,6 +260,11 @@ pub fn merge(base: &mut Table, over: Table) {
     }
 }
 
+/// To TOML and to Cargo, `[target.thumbv8m.main-none-eabi]` is a table in the table `thumbv8m`.
+fn may_start_a_triple(key: &str) -> bool {
+    !key.contains(['-', '('])
+}
+
 fn is_set(table: &Value, flag: &str) -> bool {
     table.get(flag).and_then(Value::as_bool) == Some(true)
 }
@@ -287,9 +295,18 @@ fn anchor_paths(table: &mut Table, base: &str) {
             anchor(value);
         }
     }
-    for target in values_mut(table, "target") {
+    let anchor_target = |target: &mut Value| {
         anchor_program(target, "linker");
         anchor_program(target, "runner");
+    };
+    let targets = table.get_mut("target").and_then(Value::as_table_mut);
+    for (key, target) in targets.into_iter().flatten() {
+        anchor_target(target);
+        let nested = target.as_table_mut().filter(|_| may_start_a_triple(key));
+        nested
+            .into_iter()
+            .flatten()
+            .for_each(|(_, inner)| anchor_target(inner));
     }
     if let Some(build) = table.get_mut("build") {
         for key in [

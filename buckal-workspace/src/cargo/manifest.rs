@@ -16,8 +16,9 @@ use crate::text;
 #[serde(default, rename_all = "kebab-case")]
 pub struct Manifest {
     cargo_features: Vec<String>,
-    #[serde(alias = "project")]
     pub package: Option<PackageTable>,
+    /// The old name of `package`.
+    project: Option<PackageTable>,
     pub workspace: Option<WorkspaceTable>,
     pub profile: Table,
     lints: Table,
@@ -49,33 +50,57 @@ pub struct WorkspaceTable {
 }
 
 #[derive(Debug, Default, Deserialize)]
-#[serde(default)]
+#[serde(default, rename_all = "kebab-case")]
 struct TargetTable {
     name: String,
     harness: Option<bool>,
+    crate_type: Vec<String>,
+    proc_macro: bool,
+    #[serde(rename = "crate_type")]
+    old_crate_type: Vec<String>,
+    #[serde(rename = "proc_macro")]
+    old_proc_macro: bool,
+    required_features: Vec<String>,
 }
 
 /// Entries of `cargo-features` that are stable now, or that change nothing that is compiled.
-const HARMLESS: [&str; 8] = [
+const HARMLESS: [&str; 14] = [
+    "alternative-registries",
+    "default-run",
     "edition",
+    "edition2021",
+    "edition2024",
     "named-profiles",
     "profile-overrides",
     "public-dependency",
+    "rename-dependency",
     "resolver",
     "rust-version",
     "strip",
+    "test-dummy-stable",
     "workspace-inheritance",
 ];
+
+impl TargetTable {
+    fn has_crate_type(&self) -> bool {
+        let has_list = !self.crate_type.is_empty() || !self.old_crate_type.is_empty();
+        has_list || self.proc_macro || self.old_proc_macro
+    }
+}
 
 impl Manifest {
     pub fn read(folder: &Utf8Path, reader: &dyn Reader) -> Result<Option<Manifest>> {
         let path = folder.join("Cargo.toml");
         let text = reader.read(&path)?;
-        text.map(|text| text::parse_toml(&path, &text)).transpose()
+        let parsed = text.map(|text| text::parse_toml::<Manifest>(&path, &text));
+        Ok(parsed.transpose()?.map(|mut manifest| {
+            manifest.package = manifest.package.or(manifest.project.take());
+            manifest
+        }))
     }
 
     pub fn refuse_unstable(&self, folder: &Utf8Path) -> Result<()> {
-        let is_harmless = |name: &&String| HARMLESS.iter().any(|known| name.starts_with(known));
+        let is_harmless = |name: &&String| HARMLESS.contains(&name.as_str());
         match self.cargo_features.iter().find(|name| !is_harmless(name)) {
             None => Ok(()),
             Some(name) => Err(refusal(
@@ -101,16 +126,7 @@ impl Manifest {
 
     /// The kind and name of each target with `harness = false`. A library's name is empty.
     pub fn without_harness(&self) -> Vec<(&'static str, String)> {
-        let lists = [
-            ("lib", self.lib.as_slice()),
-            ("bin", &self.bin),
-            ("test", &self.test),
-            ("bench", &self.bench),
-            ("example", &self.example),
-        ];
-        let targets = lists
-            .into_iter()
-            .flat_map(|(kind, targets)| targets.iter().map(move |target| (kind, target)));
+        let targets = self.targets();
         let bare = targets.filter(|(_, target)| target.harness == Some(false));
         bare.map(|(kind, target)| {
             (
@@ -123,6 +139,57 @@ impl Manifest {
             )
         })
         .collect()
+    }
+
+    fn targets(&self) -> impl Iterator<Item = (&'static str, &TargetTable)> {
+        let lists = [
+            ("lib", self.lib.as_slice()),
+            ("bin", &self.bin),
+            ("test", &self.test),
+            ("bench", &self.bench),
+            ("example", &self.example),
+        ];
+        let lists = lists.into_iter();
+        lists.flat_map(|(kind, targets)| targets.iter().map(move |target| (kind, target)))
+    }
+
+    /// Refuses the targets of a member that `cargo metadata` passes over and a build does not.
+    /// `is_found` tells, by kind and name, whether Cargo has found a target's source.
+    pub fn refuse_faulty_targets(
+        &self,
+        folder: &Utf8Path,
+        is_found: impl Fn(&str, &str) -> bool,
+    ) -> Result<()> {
+        for (kind, target) in self.targets().filter(|(kind, _)| *kind != "lib") {
+            let mut required = target.required_features.iter();
+            let (fault, hint) = if kind == "bin" && target.has_crate_type() {
+                (
+                    "has `crate-type` or `proc-macro`".to_owned(),
+                    "remove that key",
+                )
+            } else if !is_found(kind, &target.name) {
+                (
+                    "has no source file, or has two".to_owned(),
+                    "give it a `path`, or remove it",
+                )
+            } else if let Some(it) = required.find(|it| it.starts_with("dep:") || it.contains("?/"))
+            {
+                (
+                    format!("has `{it}` in `required-features`"),
+                    "write it without `dep:` and `?`",
+                )
+            } else {
+                continue;
+            };
+            let name = &target.name;
+            return Err(refusal(
+                format!(
+                    "the {kind} `{name}` in `{folder}/Cargo.toml` {fault}, which Cargo rejects"
+                ),
+                hint,
+            ));
+        }
+        Ok(())
     }
 
     /// `[lints]` as flags for rustc, in Cargo's order. `root` is the workspace's manifest.

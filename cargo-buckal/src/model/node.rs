@@ -44,14 +44,14 @@ pub(crate) struct Node {
     pub(crate) link_scopes: Sparse,
 }
 
-/// A field that is newer than the snapshot's format. It encodes nothing while it is empty, so
+/// A field that is newer than the snapshot's format. It encodes nothing while it has its default, so
 /// that the fingerprints of the packages without it stay.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Sparse(pub(crate) BTreeSet<String>);
+pub(crate) struct Sparse<T = BTreeSet<String>>(pub(crate) T);
 
-impl Encode for Sparse {
+impl<T: Encode + Default + PartialEq> Encode for Sparse<T> {
     fn encode<E: Encoder>(&self, encoder: &mut E) -> Result<(), EncodeError> {
-        match self.0.is_empty() {
+        match self.0 == T::default() {
             true => Ok(()),
             false => self.0.encode(encoder),
         }
@@ -94,13 +94,16 @@ pub(crate) struct TargetNode {
     pub(crate) harness: bool,
     pub(crate) tested: bool,
     pub(crate) unstable: bool,
-    /// By role, where its required features are on, unless that is everywhere.
+    /// By role, where its required features are on, unless that is everywhere. `ROLE@HOST` holds
+    /// instead when the build runs on that machine.
     pub(crate) platforms: Option<BTreeMap<String, Vec<String>>>,
     pub(crate) inputs: BTreeSet<String>,
     pub(crate) env: BTreeMap<String, String>,
     pub(crate) extra_deps: Vec<String>,
     pub(crate) rustc_flags: Vec<String>,
     pub(crate) visibility: BTreeSet<String>,
+    /// Whether it is a library for C only, which no Rust crate can use.
+    pub(crate) is_unlinkable: Sparse<bool>,
 }
 
 /// `None` is every one that the package has.
@@ -109,9 +112,11 @@ pub(crate) struct Scope {
     pub(crate) roles: Option<Vec<String>>,
     pub(crate) platforms: Option<Vec<String>>,
     pub(crate) hosts: Option<Vec<String>>,
+    /// The machines on which a build has it, unless that is all.
+    pub(crate) built_on: Sparse,
 }
 
-#[derive(Clone, Debug, Default, Encode)]
+#[derive(Clone, Debug, Default, PartialEq, Encode)]
 pub(crate) struct Items {
     /// Each names the roles that compile the same.
     pub(crate) units: Vec<String>,
@@ -171,8 +176,8 @@ pub(crate) fn fingerprint(value: &impl Encode) -> blake3::Hash {
     // Encoding into memory fails only on values that a node cannot hold.
     blake3::hash(&bincode::encode_to_vec(value, bincode::config::standard()).unwrap_or_default())
 }
-/// What the config says for one platform: `rustflags`, `rustdocflags`, `linker`, `runner`, and
-/// as `links.NAME` the directives that stand in for a build script.
+/// What the config says for one platform: `rustflags`, `rustdocflags`, `linker`, `runner`, the
+/// wrappers of rustc, and as `links.NAME` the directives that stand in for a build script.
 pub(crate) type TargetConfig = BTreeMap<String, Vec<String>>;
 
 /// Change this only when the same node renders to other text: every fingerprint changes with it.

@@ -3,6 +3,16 @@
 use camino::Utf8Path;
 use cargo_util_schemas::core::PackageIdSpec;
 
+use super::packages::Package;
+
+/// The same as [`names`], for a package from any source.
+pub(crate) fn means(spec: &str, package: &Package) -> bool {
+    let address = |spec: &str| PackageIdSpec::parse(spec).ok()?.url().cloned();
+    spec.contains(&package.name)
+        && names(spec, &package.name, &package.version, None)
+        && (address(spec).zip(address(&package.id.repr))).is_none_or(|(asked, own)| asked == own)
+}
+
 /// Whether a spec, such as `serde@1` or a full id, means a package. `folder` is that of a member.
 pub(crate) fn names(spec: &str, name: &str, version: &str, folder: Option<&Utf8Path>) -> bool {
     let (Ok(spec), Ok(version)) = (PackageIdSpec::parse(spec), version.parse()) else {

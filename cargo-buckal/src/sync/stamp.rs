@@ -159,11 +159,12 @@ fn location(workspace: &Utf8Path) -> Option<Utf8PathBuf> {
 }
 
 fn setting() -> u128 {
-    const PREFIXES: [&str; 4] = [
+    const PREFIXES: [&str; 5] = [
         "CARGO_REGISTRIES_",
         "CARGO_RESOLVER_",
         "CARGO_SOURCE_",
         "CARGO_UNSTABLE_",
+        "RUSTC_BOOTSTRAP",
     ];
     let matters = |name: &str| PREFIXES.iter().any(|prefix| name.starts_with(prefix));
     let mut variables: Vec<_> = env::vars_os()

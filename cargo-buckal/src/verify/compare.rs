@@ -14,6 +14,8 @@ pub(super) struct Comparison<'a> {
     pub(super) host: Option<&'a str>,
     /// With several platforms, the host side may have anything that some platform asks for.
     pub(super) host_bound: Option<&'a CargoTree>,
+    /// The members of which `cargo tree` shows a host side only, because an example is a macro.
+    pub(super) obscured: &'a BTreeSet<String>,
     pub(super) seen: HashSet<(&'a Key, &'a str)>,
     pub(super) differences: BTreeSet<String>,
 }
@@ -49,7 +51,9 @@ impl<'a> Comparison<'a> {
         };
         let mut builds_any = false;
         let generated = package.targets.iter().filter(|target| {
-            let sets = target.platforms.as_ref().map(|by_role| by_role.get(role));
+            let here = format!("{role}@{}", self.host.unwrap_or_default());
+            let by_role = target.platforms.as_ref();
+            let sets = by_role.map(|it| it.get(&here).or(it.get(role)));
             is_asked(&target.kind)
                 && sets.is_none_or(|set| {
                     set.is_some_and(|set| set.iter().any(|name| name == platform))
@@ -91,7 +95,10 @@ impl<'a> Comparison<'a> {
 
     fn unit(&mut self, key: &'a Key, folder: &'a str) {
         let host = self.host.unwrap_or_default();
-        if key.1 && self.host.is_none() || !self.seen.insert((key, folder)) {
+        if key.1 && self.host.is_none()
+            || self.obscured.contains(cargo_tree::package(key))
+            || !self.seen.insert((key, folder))
+        {
             return;
         }
         let (node, package) = (&self.tree.nodes[key], &self.generated.0[folder]);
@@ -148,9 +155,12 @@ impl<'a> Comparison<'a> {
                     format!("{} v{}", found.name, found.version)
                 })
         };
+        let obscured = self.obscured;
         let is_same = |ours: &(Section, &str, bool), theirs: &(Section, Key)| {
+            let is_macro = theirs.1.0.contains(" (proc-macro)")
+                && !obscured.contains(cargo_tree::package(&theirs.1));
             ours.0 == theirs.0
-                && ours.2 == theirs.1.0.contains(" (proc-macro)")
+                && ours.2 == is_macro
                 && shown(ours.1) == cargo_tree::package(&theirs.1)
         };
         for theirs in self.tree.nodes[key]

@@ -41,6 +41,7 @@ struct Condition {
     roles: Option<Vec<String>>,
     platforms: Option<Vec<String>>,
     hosts: Option<Vec<String>>,
+    built_on: Option<Vec<String>>,
     units: Vec<String>,
     features: Vec<String>,
     deps: BTreeMap<String, String>,
@@ -107,6 +108,7 @@ impl Package {
         let here: Vec<&Condition> = self
             .all()
             .filter(|condition| has(&condition.platforms, platform) && has(&condition.hosts, host))
+            .filter(|condition| has(&condition.built_on, host))
             .collect();
         let group = here
             .iter()

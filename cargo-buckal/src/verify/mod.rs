@@ -6,7 +6,7 @@ mod cargo_tree;
 mod compare;
 mod generated;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
@@ -19,7 +19,7 @@ use generated::{Generated, WrittenWorkspace};
 use rayon::prelude::*;
 
 use crate::generate::project::Project;
-use crate::model::packages::{Metadata, Package as Member};
+use crate::model::packages::{Metadata, Package as Member, TargetKind};
 use crate::system::cargo::CargoFlags;
 use crate::system::toolchain;
 
@@ -30,6 +30,8 @@ pub(crate) struct Report {
     pub(crate) platforms: usize,
     /// This machine's triple, if build scripts and macros were not generated for it.
     pub(crate) unchecked_host: Option<String>,
+    /// The members whose features and dependencies Cargo does not show.
+    pub(crate) unchecked_members: BTreeSet<String>,
 }
 
 struct Cargo<'a> {
@@ -62,11 +64,12 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
     };
     let folders = members.iter().map(folder).collect::<Result<Vec<_>>>()?;
     let generated = Generated::read(&project.cell, folders.iter().cloned())?;
-    let version = cargo.run(&["-vV"])?;
-    let machine = version
-        .lines()
-        .find_map(|line| line.strip_prefix("host: "))
-        .unwrap_or_default();
+    let machine = &*toolchain::cargo_field(&project.workspace, "host").unwrap_or_default();
+    let obscured = members.iter().filter(|member| {
+        let mut targets = member.targets.iter();
+        !member.has(TargetKind::Macro) && targets.any(|it| it.crate_types == ["proc-macro"])
+    });
+    let obscured: BTreeSet<String> = obscured.map(ToString::to_string).collect();
     let host = workspace
         .hosts
         .iter()
@@ -81,6 +84,7 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
         differences: BTreeMap::new(),
         units: 0,
         platforms: platforms.len(),
+        unchecked_members: obscured.clone(),
         unchecked_host: host.is_none().then(|| machine.to_owned()),
     };
     for is_test in [false, true]
@@ -100,6 +104,7 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
                 tree: &tree,
                 host,
                 host_bound: bound.as_ref(),
+                obscured: &obscured,
                 seen: Default::default(),
                 differences: Default::default(),
             };

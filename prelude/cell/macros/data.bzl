@@ -1,5 +1,7 @@
 """The values that generated files pass to `cargo.package` and `cargo.workspace`."""
 
+load("@buckal//platforms:triples.bzl", "host_triple")
+
 def target(
         name: str,
         kind: str,
@@ -21,7 +23,8 @@ def target(
     """One of a package's targets.
 
     `kind` is lib, macro, bin, test, example, bench or script. `platforms` says, for each role,
-    where its required features are on. `inputs` are paths in the package and labels of files.
+    where its required features are on; `ROLE@HOST` holds instead on that machine.
+    `inputs` are paths in the package and labels of files.
     A library is not `linkable` if it is only a `cdylib` or a `staticlib`.
     """
     return struct(
@@ -36,7 +39,7 @@ def target(
         harness = harness,
         tested = tested,
         unstable = unstable,
-        platforms = platforms,
+        platforms = platforms and {role: platforms.get(role + "@" + host_triple(), usual) for role, usual in platforms.items()},
         inputs = inputs,
         env = env,
         extra_deps = extra_deps,
@@ -48,6 +51,7 @@ def when(
         roles: list[str] | None = None,
         platforms: list[str] | None = None,
         hosts: list[str] | None = None,
+        built_on: list[str] | None = None,
         units: list[str] = [],
         features: list[str] = [],
         deps: dict[str, str] = {},
@@ -58,12 +62,14 @@ def when(
         build_macros: dict[str, str] = {}) -> struct:
     """What a package has in some roles, on some platforms, with build scripts run on some hosts.
 
-    Each of `units` names the roles that have the same features and dependencies.
+    Each of `units` names the roles that have the same features and dependencies. With `built_on`,
+    the condition exists only when Buck2 runs on one of those machines.
     """
     return struct(
         roles = roles,
         platforms = platforms,
         hosts = hosts,
+        exists = built_on == None or host_triple() in built_on,
         units = units,
         features = features,
         deps = deps,

@@ -37,7 +37,7 @@ def package(
     `link_scopes` are its targets that have no rules, as in `bin/NAME`: its script may still name them.
     """
     is_local = origin != "remote"
-    conditions = [when(**always)] + conditions
+    conditions = [when(**always)] + [condition for condition in conditions if condition.exists]
     own_library = _first(targets, ["lib", "macro"])
     alike = workspace.profile.alike["members" if origin == "member" else "dependencies"]
     own_slots = slots(conditions, workspace, alike, own_library != None and own_library.kind == "macro")

@@ -39,7 +39,7 @@ def programs(package: struct) -> None:
             if target.kind == "macro":
                 # Only the dependencies of a macro's own tests have the profile for the host.
                 profile = [setting for setting in profile_settings(package.workspace, True, "test") if not setting.startswith("lto=")]
-                rows = {triple: changed(row, profile = profile) for triple, row in rows.items()}
+                rows = {triple: changed(row, profile = profile + [it for it in row.profile if it.startswith("rustflags=")]) for triple, row in rows.items()}
             if rows:
                 _test(package, target, target.label + ".unittest", rows, [])
         rows = _rows(package, target, _test_role(target), dev = True) if target.doctest and target == package.library else {}

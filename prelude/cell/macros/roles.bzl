@@ -35,7 +35,10 @@ def unit_name(label: str, slot: int) -> str:
 
 def slots(conditions: list[struct], workspace: struct, alike: list[str], is_macro: bool) -> list[dict[str, list[str]]]:
     """For each slot, the roles that it serves on each platform."""
-    order = HOST_ROLES + target_roles(workspace) if is_macro else target_roles(workspace) + HOST_ROLES
+    own = target_roles(workspace)
+
+    # A slot is compiled for its first role, and only that of an example has borrowed host roles.
+    order = (HOST_ROLES + own[:2] if is_macro else own[:2] + HOST_ROLES) + own[2:]
     found = []
     for triple in workspace.triples:
         groups = {}

@@ -5,6 +5,7 @@ mod incremental;
 mod inputs;
 mod origins;
 mod project;
+mod settings;
 mod snapshot;
 mod stamp;
 mod verify;

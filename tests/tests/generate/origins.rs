@@ -13,18 +13,18 @@ fn mentions(sandbox: &Sandbox, text: &str) -> Vec<String> {
 #[test]
 fn a_persons_own_config_reaches_no_committed_file() {
     let (sandbox, registry) = workspace("ws");
-    sandbox.append("../cargo-home/config.toml", "[build]\nrustflags = [\"--cfg=private\"]\n[env]\nA = \"private\"\n[profile.dev]\nopt-level = \"z\"\n");
+    sandbox.append("../cargo-home/config.toml", "[build]\nrustflags = [\"--cfg=mine_alone\"]\n[env]\nA = \"mine_alone\"\n[profile.dev]\nopt-level = \"z\"\n");
     Outcome::of(
         sandbox
             .command(sandbox.program())
             .args(["migrate", "--init"])
-            .env("RUSTFLAGS", "--cfg=private"),
+            .env("RUSTFLAGS", "--cfg=mine_alone"),
     )
     .succeeds();
     assert_eq!(mentions(&sandbox, &registry.address), [".buckconfig.local"]);
     assert_eq!(
         [
-            mentions(&sandbox, "private"),
+            mentions(&sandbox, "mine_alone"),
             mentions(&sandbox, "opt-level=z")
         ]
         .concat(),

@@ -78,6 +78,21 @@ fn a_difference_on_another_platform_or_on_the_host_is_found() {
 }
 
 #[test]
+fn an_example_that_is_a_macro_makes_no_difference() {
+    let (sandbox, _registry) = migrated(&[]);
+    sandbox.write("crates/model/examples/derive.rs", "");
+    sandbox.append(
+        "crates/model/Cargo.toml",
+        "far = \"1\"\n[[example]]\nname = \"derive\"\ncrate-type = [\"proc-macro\"]",
+    );
+    sandbox.buckal("migrate").succeeds();
+    sandbox
+        .buckal("verify")
+        .succeeds()
+        .says("only the targets of `model v0.1.0`");
+}
+
+#[test]
 fn a_members_features_and_platforms_can_be_chosen() {
     let (sandbox, _registry) = migrated(&[]);
     sandbox.append(

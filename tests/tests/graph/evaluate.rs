@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 use std::sync::{LazyLock, Mutex};
 
-use buckal_tests::Sandbox;
+use buckal_tests::{Sandbox, host};
 use serde_json::Value;
 use starlark::environment::{FrozenModule, Globals, GlobalsBuilder, LibraryExtension, Module};
 use starlark::eval::{Evaluator, FileLoader};
@@ -54,7 +54,9 @@ pub struct Project<'a> {
 
 impl<'a> Project<'a> {
     pub fn new(sandbox: &'a Sandbox, profile: &str) -> Project<'a> {
-        ASKED.with_borrow_mut(|asked| asked.insert("profile", profile.to_owned()));
+        ASKED.with_borrow_mut(|asked| {
+            asked.extend([("profile", profile.to_owned()), ("host", host().to_owned())])
+        });
         Project {
             sandbox,
             modules: Modules::default(),

@@ -33,7 +33,7 @@ fn every_case_has_cargos_units() {
 fn random_workspaces_have_cargos_units_on_every_default_platform() {
     for seed in buckal_tests::seeds(8) {
         println!("seed {seed}");
-        let sandbox = random::workspace(seed, true);
+        let sandbox = random::workspace(seed);
         sandbox.buckal(&["migrate", "--init"]).succeeds();
         for triple in DEFAULTS {
             check(&sandbox, Some(triple), "dev", Host::Superset);
@@ -46,13 +46,49 @@ fn random_workspaces_have_cargos_units_on_every_default_platform() {
 fn with_one_platform_the_host_side_and_the_profiles_are_exact() {
     for seed in buckal_tests::seeds(8).map(|seed| seed + 1_000_000) {
         println!("seed {seed}");
-        let sandbox = random::workspace(seed, false).for_host_only();
+        let sandbox = random::workspace(seed).for_host_only();
         sandbox.buckal(&["migrate", "--init"]).succeeds();
         for profile in ["dev", "release"] {
             check(&sandbox, None, profile, Host::Exact);
         }
         sandbox.buckal(&["verify"]).succeeds();
     }
+}
+
+#[test]
+fn the_host_decides_what_a_feature_of_its_build_dependency_turns_on() {
+    let rest = r#"
+        [features]
+        default = ["here/x", "there/x"]
+        here = ["dep:here"]
+        there = ["dep:there", "tool"]
+        tool = []
+        [[bin]]
+        name = "tool"
+        path = "build.rs"
+        required-features = ["tool"]
+        [target.'cfg(windows)'.build-dependencies]
+        there = { path = "there", optional = true }
+        [target.'cfg(not(windows))'.build-dependencies]
+        here = { path = "here", optional = true }
+    "#;
+    let sandbox = Sandbox::new(&[
+        ("Cargo.toml", &manifest("app", rest)),
+        ("build.rs", ""),
+        ("src/lib.rs", ""),
+    ]);
+    for name in ["here", "there"] {
+        sandbox.write(
+            &format!("{name}/Cargo.toml"),
+            manifest(name, "[features]\nx = []"),
+        );
+        sandbox.write(&format!("{name}/src/lib.rs"), "");
+    }
+    sandbox.buckal("migrate --init").succeeds();
+    for triple in DEFAULTS {
+        check(&sandbox, Some(triple), "dev", Host::Exact);
+    }
+    sandbox.buckal("verify").succeeds();
 }
 
 #[test]

@@ -21,7 +21,7 @@ const PROFILES: [&str; 6] = [
 ];
 
 /// The first packages are members. A package depends on later ones only, but for its tests.
-pub fn workspace(seed: u64, is_cross_built: bool) -> Sandbox {
+pub fn workspace(seed: u64) -> Sandbox {
     let mut rng = Rng::with_seed(seed);
     let (count, members) = (rng.usize(5..10), rng.usize(1..4));
     let resolver = ["1", "2", "2", "3"][rng.usize(..4)];
@@ -66,7 +66,7 @@ pub fn workspace(seed: u64, is_cross_built: bool) -> Sandbox {
             } else {
                 format!("p{other}")
             };
-            let (mut is_used, mut is_optional, mut follows_host) = (false, false, false);
+            let (mut is_used, mut is_optional) = (false, false);
             let mut tables = std::collections::BTreeSet::new();
             for _ in 0..rng.usize(..3) {
                 let kind = ["", "", "build-", "dev-"][rng.usize(..4)];
@@ -80,7 +80,6 @@ pub fn workspace(seed: u64, is_cross_built: bool) -> Sandbox {
                 }
                 let optional = kind != "dev-" && rng.u8(..3) == 0;
                 (is_used, is_optional) = (true, is_optional || optional);
-                follows_host |= optional && kind == "build-" && !platform.is_empty();
                 text += &format!(
                     "[{platform}{kind}dependencies.{name}]\npath = \"../../{}\"\noptional = {optional}\ndefault-features = {}\nfeatures = {:?}\n",
                     folder(other),
@@ -94,9 +93,7 @@ pub fn workspace(seed: u64, is_cross_built: bool) -> Sandbox {
                 };
             }
             let feature = FEATURES[rng.usize(..3)];
-            // A known difference: in a cross build, Cargo lets the host decide this target-side feature.
-            let is_known_to_differ = follows_host && is_cross_built;
-            values.extend((is_used && !is_known_to_differ).then(|| format!("{name}/{feature}")));
+            values.extend(is_used.then(|| format!("{name}/{feature}")));
             if is_optional {
                 values.push(format!("{name}?/{}", FEATURES[rng.usize(..3)]));
                 values.push(if rng.bool() {

@@ -27,6 +27,11 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
             "build scripts and macros were not compared, because `{host}` is not among the platforms"
         ));
     }
+    for member in &report.unchecked_members {
+        shell::warning(format!(
+            "only the targets of `{member}` were compared, because `cargo tree` takes it for a macro"
+        ));
+    }
     if report.differences.is_empty() {
         let plural = if report.platforms == 1 { "" } else { "s" };
         shell::status(

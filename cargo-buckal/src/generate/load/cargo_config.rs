@@ -6,15 +6,29 @@ use anyhow::Result;
 use buckal_platforms::{Cfgs, Predicate, Rustc, Triple};
 use buckal_workspace::cargo::config::{Config, Variables, lookup};
 use buckal_workspace::error::{Hint, refusal};
+use buckal_workspace::paths;
 use camino::Utf8Path;
 use toml::{Table, Value};
 
+use super::unfollowed;
 use crate::generate::observe::Observer;
 use crate::generate::project::Project;
 use crate::model::node::TargetConfig;
+use crate::system::toolchain;
 
 /// The runner puts the project's path in its place.
 const ROOT: &str = "${BUCKAL_PROJECT_ROOT}";
+
+/// These wrappers give what rustc gives. Buck2 has a cache of its own, and could not watch their servers.
+const CACHES: [&str; 4] = ["cachepot", "kache", "mbx", "sccache"];
+
+/// What Cargo does on a platform.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    Target,
+    /// It only runs the scripts and macros of a cross build, which get no flags.
+    Host,
+}
 
 #[derive(Debug, Default)]
 pub(crate) struct CargoConfig {
@@ -22,20 +36,47 @@ pub(crate) struct CargoConfig {
     pub(crate) shared: Config,
     /// The files above the project, those in Cargo's home and optional includes, merged.
     pub(crate) personal: Config,
+    pub(super) warnings: Vec<String>,
 }
 
 impl CargoConfig {
     pub(crate) fn read(project: &Project, observer: &Observer) -> Result<CargoConfig> {
         let (shared, personal) =
             Config::shared_and_personal(&project.workspace, &project.root, ROOT, observer)?;
-        let config = CargoConfig { shared, personal };
-        if lookup(&config.shared, &["unstable", "build-std"]).is_some() {
-            return Err(refusal(
-                "`.cargo/config.toml` sets `unstable.build-std`, and Buck2 does not build the standard library",
-                "use a target whose standard library is installed, or keep building this workspace with Cargo",
-            ));
+        Ok(CargoConfig {
+            warnings: unfollowed::refuse(&shared, &project.workspace)?,
+            shared,
+            personal,
+        })
+    }
+
+    /// Whether every build names its target, so that scripts and macros get no `rustflags`.
+    pub(super) fn names_target(&self) -> bool {
+        lookup(&self.shared, &["build", "target"]).is_some_and(|it| !words(it).is_empty())
+    }
+
+    /// The compiler, as Cargo calls it to ask about a platform.
+    pub(super) fn rustc(&self, project: &Project, observer: &Observer) -> Rustc {
+        let at_root = |text: &str| text.replace(ROOT, project.root.as_str());
+        let wrappers: Vec<String> = self.wrappers().map(|(_, path)| at_root(path)).collect();
+        for program in wrappers.iter().filter_map(|it| paths::find_program(it)) {
+            observer.watch(&program);
         }
-        Ok(config)
+        let variables = self.variables().in_effect().into_iter();
+        Rustc::new(toolchain::rustc(), &project.workspace)
+            .configured(wrappers, variables.map(|(name, it)| (name, at_root(&it))))
+    }
+
+    /// Each key with its program, the outermost first.
+    fn wrappers(&self) -> impl Iterator<Item = (&'static str, &str)> {
+        let keys = ["rustc-wrapper", "rustc-workspace-wrapper"].into_iter();
+        let set =
+            keys.filter_map(|key| Some((key, lookup(&self.shared, &["build", key])?.as_str()?)));
+        set.filter(|(_, path)| {
+            Utf8Path::new(path)
+                .file_stem()
+                .is_some_and(|name| !CACHES.contains(&name))
+        })
     }
 
     /// The triples in `build.target`.
@@ -69,29 +110,49 @@ impl CargoConfig {
     }
 
     /// Flags decide the cfgs, and cfgs decide the flags. Like Cargo, this goes round twice.
-    pub(crate) fn for_target(&self, triple: Triple, rustc: &Rustc) -> Result<(Cfgs, TargetConfig)> {
+    pub(super) fn for_platform(
+        &self,
+        triple: Triple,
+        purpose: Purpose,
+        rustc: &Rustc,
+    ) -> Result<(Cfgs, TargetConfig)> {
         let hint = "check that `rustc -V` works in the workspace, and that it knows this target and the project's `rustflags`";
-        let first = rustc
-            .cfgs(triple, &self.flags("rustflags", triple, None)?)
-            .hint(hint)?;
-        let rustflags = self.flags("rustflags", triple, Some(&first))?;
+        let flags = |key: &str, cfgs: Option<&Cfgs>| match purpose {
+            Purpose::Target => self.flags(key, triple, cfgs),
+            Purpose::Host => Ok(Vec::new()),
+        };
+        let first = rustc.cfgs(triple, &flags("rustflags", None)?).hint(hint)?;
+        let rustflags = flags("rustflags", Some(&first))?;
         let cfgs = rustc.cfgs(triple, &rustflags).hint(hint)?;
 
         let mut config = TargetConfig::from([
             ("rustflags".to_owned(), rustflags),
-            (
-                "rustdocflags".to_owned(),
-                self.flags("rustdocflags", triple, None)?,
-            ),
+            ("rustdocflags".to_owned(), flags("rustdocflags", None)?),
         ]);
-        let tables = self.tables(triple, Some(&cfgs))?;
-        let first_with = |key: &str| tables.iter().find_map(|table| table.get(key));
-        config.extend(first_with("runner").map(|runner| ("runner".to_owned(), words(runner))));
         config.extend(
-            first_with("linker")
-                .and_then(Value::as_str)
-                .map(|linker| ("linker".to_owned(), vec![linker.to_owned()])),
+            self.wrappers()
+                .map(|(key, it)| (key.to_owned(), vec![it.to_owned()])),
         );
+        let tables = self.tables(triple, Some(&cfgs))?;
+        for key in ["linker", "runner"] {
+            let values: Vec<&Value> = tables.iter().filter_map(|it| it.get(key)).collect();
+            let is_own = self
+                .own_table(triple)
+                .is_some_and(|it| it.get(key).is_some());
+            if values.len() > 1 && !is_own && purpose == Purpose::Target {
+                return Err(refusal(
+                    format!(
+                        "several `[target.'cfg(…)']` tables in `.cargo/config.toml` give `{triple}` a `{key}`"
+                    ),
+                    format!("let one of them match, or set it under `[target.{triple}]`"),
+                ));
+            }
+            let program = values.first().map(|value| match value.as_str() {
+                Some(path) if key == "linker" => vec![path.to_owned()],
+                _ => words(value),
+            });
+            config.insert(key.to_owned(), program.unwrap_or_default());
+        }
         config.retain(|_, values| !values.is_empty());
         for (links, table) in self.tables(triple, None)?.into_iter().flatten() {
             config.extend(
@@ -129,18 +190,17 @@ impl CargoConfig {
         })
     }
 
+    /// Cargo splits a triple at its dots, and so never finds one in quotes.
+    fn own_table(&self, triple: Triple) -> Option<&Value> {
+        let keys = ["target"].into_iter().chain(triple.as_str().split('.'));
+        lookup(&self.shared, &Vec::from_iter(keys))
+    }
+
     /// The triple's own table, and then each `cfg` table that matches.
     fn tables(&self, triple: Triple, cfgs: Option<&Cfgs>) -> Result<Vec<&Table>> {
-        let targets = self.shared.get("target").and_then(Value::as_table);
-        let mut tables: Vec<&Value> = targets
-            .and_then(|targets| targets.get(triple.as_str()))
-            .into_iter()
-            .collect();
-        for (key, table) in targets
-            .into_iter()
-            .flatten()
-            .filter(|(key, _)| key.starts_with("cfg("))
-        {
+        let mut tables = Vec::from_iter(self.own_table(triple));
+        let targets = self.shared.entries("target");
+        for (key, table) in targets.filter(|(key, _)| key.starts_with("cfg(")) {
             let predicate: Predicate = key.parse().hint("correct it in `.cargo/config.toml`")?;
             tables.extend(
                 cfgs.filter(|cfgs| predicate.matches(triple, cfgs))

@@ -27,7 +27,7 @@ pub(super) struct Declared<'a> {
 pub(crate) struct Borrowed {
     pub(crate) inputs: BTreeSet<Input>,
     pub(crate) unseen: Unseen,
-    pub(crate) warnings: Vec<String>,
+    pub(super) warnings: Vec<String>,
 }
 
 impl Declared<'_> {

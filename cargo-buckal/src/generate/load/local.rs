@@ -54,6 +54,12 @@ impl Locals<'_> {
         let is_member = matches!(origin, Origin::Member(_));
         let manifest = Manifest::read(&folder, observer)?.unwrap_or_default();
         manifest.refuse_unstable(&folder)?;
+        if is_member {
+            manifest.refuse_faulty_targets(&folder, |kind, name| {
+                let mut targets = package.targets.iter();
+                targets.any(|it| it.kind.as_str() == kind && it.name == name)
+            })?;
+        }
         observer.expect_unchanged(&folder.join("Cargo.toml"));
         let workspace = match is_member {
             true => self.project.workspace.clone(),

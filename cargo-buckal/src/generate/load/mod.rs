@@ -8,10 +8,12 @@ pub(crate) mod local;
 pub(crate) mod metadata;
 pub(crate) mod origin;
 pub(crate) mod platforms;
+mod profile_faults;
 pub(crate) mod profiles;
 mod references;
 mod strays;
 pub(crate) mod tree;
+mod unfollowed;
 mod unwatched;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -59,6 +61,7 @@ pub(crate) struct Loaded {
     pub(crate) strays: strays::Strays,
     /// The folders of `cargo vendor` in the project.
     pub(crate) vendored: BTreeSet<Utf8PathBuf>,
+    pub(crate) warnings: Vec<String>,
 }
 
 /// `manifest` is the one that the user started from.
@@ -85,7 +88,7 @@ pub(crate) fn workspace(
     let (metadata, platforms) = std::thread::scope(|scope| {
         let beside = scope.spawn(|| {
             references::scan_all(&tree, observer, &mut scans);
-            Platforms::probe(triples, &config, root)
+            triples.probe(&config, &config.rustc(project, observer), root)
         });
         let metadata = metadata::run(root, manifest, flags, all_features, observer.overlay());
         (
@@ -181,7 +184,16 @@ pub(crate) fn workspace(
     Ok(Loaded {
         separates_features: root_manifest
             .separates_features(root_package.map(|package| package.edition.as_str())),
-        profiles: Profiles::new(&root_manifest.profile, &config)?,
+        profiles: Profiles::new(
+            &root_manifest.profile,
+            &config,
+            &platforms,
+            &metadata.packages,
+        )?,
+        warnings: (config.warnings.iter().chain(&platforms.warnings))
+            .chain(borrowed.iter().flat_map(|it| &it.warnings))
+            .cloned()
+            .collect(),
         variables: config.variables(),
         strays: strays::sort(&tree, &buck_files, project, observer),
         vendored,

@@ -5,7 +5,7 @@ use buckal_platforms::{Cfgs, PlatformSet, Predicate, Rustc, Triple};
 use buckal_workspace::settings::Settings;
 use camino::Utf8Path;
 
-use super::cargo_config::CargoConfig;
+use super::cargo_config::{CargoConfig, Purpose};
 use crate::model::node::TargetConfig;
 use crate::system::toolchain;
 
@@ -21,14 +21,17 @@ pub(crate) struct Platforms {
     pub(crate) default: Option<Triple>,
     pub(crate) cfgs: Vec<Cfgs>,
     pub(crate) configs: Vec<TargetConfig>,
+    /// The targets that nobody has asked for by name.
+    pub(crate) assumed: PlatformSet,
+    pub(crate) warnings: Vec<String>,
 }
 
 /// Everything but what rustc must be asked.
 pub(super) fn choose(settings: &Settings, config: &CargoConfig) -> Result<Platforms> {
     let from_config = config.default_targets()?;
-    let targets = settings
-        .platforms()?
-        .unwrap_or_else(|| [&Triple::DEFAULTS[..], &from_config].concat());
+    let listed = settings.platforms()?;
+    let defaults = || [&Triple::DEFAULTS[..], &from_config].concat();
+    let targets = listed.clone().unwrap_or_else(defaults);
     let mut triples = targets.clone();
     // With only WebAssembly, say, something must still run the build scripts.
     if !targets
@@ -47,6 +50,7 @@ pub(super) fn choose(settings: &Settings, config: &CargoConfig) -> Result<Platfo
     Ok(Platforms {
         targets: those(&|triple| targets.contains(&triple)),
         hosts: those(&Triple::can_host),
+        assumed: those(&|triple| listed.is_none() && !from_config.contains(&triple)),
         default: from_config
             .first()
             .copied()
@@ -57,14 +61,55 @@ pub(super) fn choose(settings: &Settings, config: &CargoConfig) -> Result<Platfo
 }
 
 impl Platforms {
-    pub(super) fn probe(mut self, config: &CargoConfig, root: &Utf8Path) -> Result<Platforms> {
-        let rustc = Rustc::new(toolchain::rustc(), root);
-        for triple in &self.triples {
-            let (cfgs, target) = config.for_target(*triple, &rustc)?;
+    /// A default platform for which Cargo could not build with the project's config stays a host only.
+    pub(super) fn probe(
+        mut self,
+        config: &CargoConfig,
+        rustc: &Rustc,
+        root: &Utf8Path,
+    ) -> Result<Platforms> {
+        let mut dropped = PlatformSet::EMPTY;
+        let mut cause = String::new();
+        for (index, &triple) in self.triples.iter().enumerate() {
+            let ask = |purpose| config.for_platform(triple, purpose, rustc);
+            let is_needed = || {
+                let is_here =
+                    || toolchain::cargo_field(root, "host").is_some_and(|it| it == triple.as_str());
+                !self.assumed.contains(index) || !config.names_target() && is_here()
+            };
+            let as_target = self.targets.contains(index).then(|| ask(Purpose::Target));
+            let (cfgs, target) = match as_target {
+                None => ask(Purpose::Host)?,
+                Some(Err(error)) if !is_needed() => {
+                    dropped |= PlatformSet::of(index);
+                    cause = error
+                        .to_string()
+                        .lines()
+                        .take(2)
+                        .collect::<Vec<_>>()
+                        .join(" ");
+                    ask(Purpose::Host)?
+                }
+                Some(answer) => answer?,
+            };
             self.cfgs.push(cfgs);
             self.configs.push(target);
         }
+        self.targets = self.targets - dropped;
+        if !dropped.is_empty() {
+            self.warnings.push(format!(
+                "nothing is built for {}, which `.cargo/config.toml` does not suit ({cause}); list the others under `platforms` in buckal.toml to end this warning",
+                self.names(dropped).join(", ")
+            ));
+        }
         Ok(self)
+    }
+
+    /// Whether some platform that can be a host has `rustflags` as a target.
+    pub(super) fn has_flags_for_a_host(&self) -> bool {
+        self.hosts
+            .iter()
+            .any(|it| self.configs[it].contains_key("rustflags"))
     }
 
     pub(crate) fn all(&self) -> PlatformSet {

@@ -2,13 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use buckal_workspace::cargo::config;
-use buckal_workspace::error::refusal;
+use buckal_workspace::error::{Hint, refusal};
 use toml::{Table, Value};
 
 use super::cargo_config::CargoConfig;
+use super::platforms::Platforms;
+use super::profile_faults;
+use crate::model::packages::Package;
 use crate::model::spec;
+
+const BUILT_IN: [&str; 4] = ["dev", "release", "test", "bench"];
 
 #[derive(Debug)]
 pub(crate) struct Profiles {
@@ -22,13 +27,15 @@ pub(crate) struct Profile {
     pub(crate) root: &'static str,
     table: Table,
     incremental: Option<bool>,
+    /// Whether scripts and macros must do without the `rustflags` of their platform.
+    withholds_flags: bool,
 }
 
 /// Which of a profile's overrides reach a unit.
 #[derive(Clone, Copy)]
 pub(crate) struct Subject<'a> {
-    /// Its name and version. `None` is any package that no override names.
-    pub(crate) package: Option<(&'a str, &'a str)>,
+    /// `None` is any package that no override names.
+    pub(crate) package: Option<&'a Package>,
     pub(crate) is_member: bool,
     pub(crate) is_host: bool,
     pub(crate) must_unwind: bool,
@@ -41,34 +48,53 @@ pub(crate) struct Resolved {
 }
 
 impl Profiles {
-    pub(crate) fn new(manifest: &Table, config: &CargoConfig) -> Result<Profiles> {
+    pub(crate) fn new(
+        manifest: &Table,
+        config: &CargoConfig,
+        platforms: &Platforms,
+        packages: &[Package],
+    ) -> Result<Profiles> {
         let mut written = manifest.clone();
         let from_config = config.shared.get("profile").and_then(Value::as_table);
         config::merge(&mut written, from_config.cloned().unwrap_or_default());
         let incremental =
             config::lookup(&config.shared, &["build", "incremental"]).and_then(Value::as_bool);
-        let names = written
-            .keys()
-            .map(String::as_str)
-            .chain(["dev", "release", "test", "bench"]);
-        let profiles = names.filter(|name| *name != "doc").map(|name| {
-            let (root, table) = inherit(name, &written, written.len() + 2)?;
-            Ok((
-                name.to_owned(),
-                Profile {
+        let mut by_name = BTreeMap::new();
+        for name in written.keys().map(String::as_str).chain(BUILT_IN) {
+            let checked = inherit(name, &written, written.len() + 2).and_then(|(root, table)| {
+                explain(name, profile_faults::check_overrides(&table, packages))?;
+                Ok(Profile {
                     root,
                     table,
                     incremental,
-                },
-            ))
-        });
-        Ok(Profiles {
-            by_name: profiles.collect::<Result<_>>()?,
-        })
+                    withholds_flags: config.names_target() && platforms.has_flags_for_a_host(),
+                })
+            });
+            match checked {
+                Ok(profile) => by_name.extend((name != "doc").then(|| (name.to_owned(), profile))),
+                Err(error) if manifest.contains_key(name) || BUILT_IN.contains(&name) => {
+                    return Err(error);
+                }
+                // Cargo looks at one that only the config has when it is asked for.
+                Err(_) => {}
+            }
+        }
+        Ok(Profiles { by_name })
     }
 }
 
+fn explain(name: &str, checked: Result<()>) -> Result<()> {
+    checked
+        .with_context(|| {
+            format!("the profile `{name}` in `Cargo.toml` or `.cargo/config.toml` cannot be used")
+        })
+        .hint("correct or remove that setting")
+}
+
 fn inherit(name: &str, written: &Table, depth: usize) -> Result<(&'static str, Table)> {
+    if let Some(own) = written.get(name) {
+        explain(name, profile_faults::check(name, own))?;
+    }
     let own = written
         .get(name)
         .and_then(Value::as_table)
@@ -87,7 +113,7 @@ fn inherit(name: &str, written: &Table, depth: usize) -> Result<(&'static str, T
         ),
         ("release", _) => ("release", toml::toml! { opt-level = 3 }),
         (_, Some(parent)) if depth > 0 => inherit(parent, written, depth - 1)?,
-        ("test", None) => inherit("dev", written, depth)?,
+        ("test" | "doc", None) => inherit("dev", written, depth)?,
         ("bench", None) => inherit("release", written, depth)?,
         _ => {
             return Err(refusal(
@@ -105,8 +131,8 @@ fn inherit(name: &str, written: &Table, depth: usize) -> Result<(&'static str, T
 }
 
 impl Profile {
-    pub(crate) fn overrides(&self, name: &str, version: &str) -> bool {
-        self.override_of(name, version).is_some()
+    pub(crate) fn overrides(&self, package: &Package) -> bool {
+        self.override_of(package).is_some()
     }
 
     pub(crate) fn resolve(&self, subject: Subject<'_>) -> Resolved {
@@ -123,7 +149,7 @@ impl Profile {
                 .filter(|_| !subject.is_member),
             subject
                 .package
-                .and_then(|(name, version)| self.override_of(name, version)),
+                .and_then(|package| self.override_of(package)),
         ];
         let overridden = |key: &str| {
             overrides
@@ -138,10 +164,16 @@ impl Profile {
         let mut others = others.filter_map(|(_, table)| table.get("debug"));
         let may_strip = subject.is_host || others.all(|level| debug_level(level).is_none());
 
+        // Unlike any other key, this one is not handed down to an override that lacks it.
+        let strip = match overrides[1..].iter().flatten().last() {
+            Some(table) => table.get("strip"),
+            None => self.table.get("strip"),
+        };
+
         let render = |debuginfo: Option<String>| {
             let switch = |key: &str| get(key).and_then(Value::as_bool).unwrap_or(false);
             let on_off = |key: &str| Some(if switch(key) { "on" } else { "off" }.to_owned());
-            let strip = match get("strip").map(plain).as_deref() {
+            let strip = match strip.map(plain).as_deref() {
                 None if debuginfo.is_none() && may_strip => Some("debuginfo".to_owned()),
                 None | Some("false" | "none") => None,
                 Some("true") => Some("symbols".to_owned()),
@@ -169,12 +201,10 @@ impl Profile {
                 ),
                 (
                     "lto",
-                    lto.map(|mode| {
-                        if mode == "true" {
-                            "fat".to_owned()
-                        } else {
-                            mode
-                        }
+                    lto.map(|mode| match mode.as_str() {
+                        "true" => "fat".to_owned(),
+                        "n" | "no" | "none" => "off".to_owned(),
+                        _ => mode,
                     }),
                 ),
                 (
@@ -191,6 +221,10 @@ impl Profile {
                         .unwrap_or(switch("incremental"))
                         .then(|| "on".to_owned()),
                 ),
+                (
+                    "rustflags",
+                    (subject.is_host && self.withholds_flags).then(|| "off".to_owned()),
+                ),
             ];
             let present = settings
                 .into_iter()
@@ -204,11 +238,11 @@ impl Profile {
         }
     }
 
-    fn override_of(&self, name: &str, version: &str) -> Option<&Value> {
+    fn override_of(&self, package: &Package) -> Option<&Value> {
         let packages = self.table.get("package")?.as_table()?;
         packages
             .iter()
-            .find(|(spec, _)| spec::names(spec, name, version, None))
+            .find(|(spec, _)| spec::means(spec, package))
             .map(|(_, table)| table)
     }
 }

@@ -48,9 +48,16 @@ impl Lowering<'_> {
                 .find(|name| aliases.values().all(|labels| !labels.contains_key(name)));
 
             // Buck2 refuses an alias that fits a platform which its target does not.
-            let built = Role::ALL.iter().fold(PlatformSet::EMPTY, |set, role| {
-                set | self.units.built(index, *role)
+            let built = self.views.iter().fold(platforms.all(), |common, view| {
+                let sets = Role::ALL.map(|role| view.units.built(index, role));
+                common
+                    & sets
+                        .into_iter()
+                        .fold(PlatformSet::EMPTY, |any, set| any | set)
             });
+            if built.is_empty() {
+                continue;
+            }
             let is_everywhere = built == platforms.all() || packages[index].has(TargetKind::Macro);
             let labels = aliases
                 .entry((!is_everywhere).then(|| platforms.names(built)))

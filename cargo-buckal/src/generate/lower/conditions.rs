@@ -6,19 +6,35 @@ use buckal_platforms::PlatformSet;
 
 use super::places::Places;
 use crate::generate::load::platforms::Platforms;
-use crate::generate::resolve::{Role, Sharing, Units};
+use crate::generate::resolve::{Role, View};
 use crate::model::index::PackageIndex;
-use crate::model::node::{Items, Scope};
+use crate::model::node::{Items, Scope, Sparse};
 
 /// For each role, some platforms.
 type Extent = [PlatformSet; 4];
 
 pub(super) fn of(
     package: PackageIndex,
-    units: &Units<'_>,
-    sharing: &Sharing,
+    views: &[View<'_>],
     places: &Places,
 ) -> BTreeMap<Scope, Items> {
+    let each = Vec::from_iter(views.iter().map(|view| in_view(package, view, places)));
+    let mut merged = BTreeMap::new();
+    for (view, conditions) in views.iter().zip(&each) {
+        for (scope, items) in conditions {
+            let mut scope = scope.clone();
+            if each.iter().any(|other| other.get(&scope) != Some(items)) {
+                let hosts = view.units.graph.platforms.names(view.hosts);
+                scope.built_on = Sparse(hosts.into_iter().collect());
+            }
+            merged.insert(scope, items.clone());
+        }
+    }
+    merged
+}
+
+fn in_view(package: PackageIndex, view: &View<'_>, places: &Places) -> BTreeMap<Scope, Items> {
+    let View { units, sharing, .. } = view;
     let platforms = units.graph.platforms;
     let built: Extent = Role::ALL.map(|role| units.built(package, role));
     let tested: Extent = Role::ALL.map(|role| units.tested(package, role));
@@ -132,7 +148,7 @@ fn scopes(part: Extent, whole: Extent, platforms: &Platforms) -> Vec<Scope> {
         Scope {
             roles: (!is_for_any_role).then(|| role_names(roles)),
             platforms: (set != among).then(|| platforms.names(set)),
-            hosts: None,
+            ..Scope::default()
         }
     });
     scopes.collect()

@@ -7,7 +7,7 @@ use buckal_workspace::settings::Settings;
 use super::places::Places;
 use crate::generate::load::Loaded;
 use crate::generate::project::Project;
-use crate::generate::resolve::{Role, Root, Sharing, Units};
+use crate::generate::resolve::{Role, Root, View};
 use crate::model::index::PackageIndex;
 
 pub(super) struct Lowering<'a> {
@@ -15,16 +15,17 @@ pub(super) struct Lowering<'a> {
     pub(super) workspace: &'a Loaded,
     pub(super) settings: &'a Settings,
     pub(super) roots: BTreeMap<PackageIndex, &'a Root>,
-    pub(super) units: &'a Units<'a>,
-    pub(super) sharing: &'a Sharing,
+    /// There is at least one.
+    pub(super) views: &'a [View<'a>],
     pub(super) places: &'a Places,
 }
 
 impl Lowering<'_> {
     pub(super) fn dependencies(&self, index: PackageIndex) -> impl Iterator<Item = PackageIndex> {
-        Role::ALL
-            .into_iter()
-            .flat_map(move |role| self.units.edges(index, role))
+        let views = self.views.iter();
+        views
+            .flat_map(|view| Role::ALL.map(|role| (view, role)))
+            .flat_map(move |(view, role)| view.units.edges(index, role))
             .map(|(edge, _)| edge.package)
     }
 }

@@ -22,7 +22,7 @@ use rayon::prelude::*;
 use super::load::Loaded;
 use super::load::origin::{self, Origin};
 use super::project::Project;
-use super::resolve::{Graph, Root, Sharing, Units};
+use super::resolve::{self, Graph, Root};
 use crate::model::index::{ByPackage, PackageIndex};
 use crate::model::names::TREE;
 use crate::model::node;
@@ -81,7 +81,7 @@ pub(crate) fn lower(project: &Project, workspace: &Loaded, settings: &Settings) 
     let roots = members
         .map(|index| Root::new(&graph, index, settings))
         .collect::<Result<Vec<_>>>()?;
-    let units = Units::resolve(
+    let views = resolve::views(
         &graph,
         &roots,
         workspace.separates_features,
@@ -96,7 +96,9 @@ pub(crate) fn lower(project: &Project, workspace: &Loaded, settings: &Settings) 
         .collect();
     let mut built: Vec<PackageIndex> = packages
         .indexes()
-        .filter(|index| units.is_built(*index) || roots.contains_key(index))
+        .filter(|index| {
+            views.iter().any(|it| it.units.is_built(*index)) || roots.contains_key(index)
+        })
         .collect();
     built.sort_by_key(|index| &ids[*index]);
     let places = Places::new(workspace, &project.workspace_folder(), &ids, &built)?;
@@ -105,8 +107,7 @@ pub(crate) fn lower(project: &Project, workspace: &Loaded, settings: &Settings) 
         workspace,
         settings,
         roots,
-        units: &units,
-        sharing: &Sharing::new(&units),
+        views: &views,
         places: &places,
     };
     Ok(lowering.run(&built, &ids))
@@ -162,7 +163,7 @@ impl Lowering<'_> {
                 .idle_overrides(built)
                 .into_iter()
                 .chain(self.unlistable())
-                .chain((self.workspace.borrowed.iter()).flat_map(|it| it.warnings.clone()))
+                .chain(self.workspace.warnings.iter().cloned())
                 .chain(buck_files.warnings.iter().cloned())
                 .collect(),
         }
@@ -234,8 +235,7 @@ impl Lowering<'_> {
         let placed = built.iter().map(|index| {
             let package = &self.workspace.metadata.packages[*index];
             profiles::Placed {
-                name: &package.name,
-                version: &package.version,
+                described: package,
                 folder: &self.places.folders[*index],
                 is_member: is_member(index),
             }

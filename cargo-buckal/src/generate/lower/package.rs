@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use buckal_platforms::PlatformSet;
 use buckal_workspace::paths;
 use buckal_workspace::settings::TargetSettings;
 use camino::{Utf8Path, Utf8PathBuf};
@@ -12,7 +13,7 @@ use super::inputs::{self, Exports, Own};
 use super::places::{self, Places};
 use crate::generate::load::local::Local;
 use crate::generate::load::origin::Origin;
-use crate::generate::resolve::Role;
+use crate::generate::resolve::{Role, View};
 use crate::model::index::PackageIndex;
 use crate::model::names::TREE;
 use crate::model::node::{Copied, Locality, Node, REVISION, Source, Sparse, TargetNode};
@@ -58,7 +59,7 @@ impl Lowering<'_> {
                 .filter(|root| root.platforms != platforms.targets)
                 .map(|root| platforms.names(root.platforms)),
             targets,
-            conditions: conditions::of(index, self.units, self.sharing, self.places),
+            conditions: conditions::of(index, self.views, self.places),
             ..Node::default()
         }
     }
@@ -80,19 +81,13 @@ impl Lowering<'_> {
             _ => return None,
         };
         let wanted = root.map(|root| root.platforms).unwrap_or_default();
-        let enabled = roles
-            .iter()
-            .map(|role| (role, wanted & self.units.enabled(index, target, *role)));
-        let enabled: Vec<_> = enabled.collect();
+        let enabled = self.enabled(index, target, roles, wanted);
         if !roles.is_empty() && enabled.iter().all(|(_, set)| set.is_empty()) {
             return None;
         }
-        let names = enabled.iter().map(|(role, set)| {
-            (
-                role.as_str().to_owned(),
-                self.workspace.platforms.names(*set),
-            )
-        });
+        let names = enabled
+            .iter()
+            .map(|(key, set)| (key.clone(), self.workspace.platforms.names(*set)));
 
         let label = self.places.label(index, target);
         let mut extra = TargetSettings::default();
@@ -143,8 +138,37 @@ impl Lowering<'_> {
             env: extra.env,
             extra_deps: extra.deps,
             rustc_flags: extra.rustc_flags,
+            is_unlinkable: Sparse(
+                is_library
+                    && (target.crate_types.iter()).all(|it| it == "cdylib" || it == "staticlib"),
+            ),
             visibility: extra.visibility.into_iter().collect(),
         })
+    }
+
+    /// Those of the `wanted` platforms on which its required features are on, by the keys of `TargetNode::platforms`.
+    fn enabled(
+        &self,
+        index: PackageIndex,
+        target: &packages::Target,
+        roles: &[Role],
+        wanted: PlatformSet,
+    ) -> Vec<(String, PlatformSet)> {
+        let mut found = Vec::new();
+        for role in roles {
+            let of = |view: &View<'_>| wanted & view.units.enabled(index, target, *role);
+            let usual = of(&self.views[0]);
+            found.push((role.as_str().to_owned(), usual));
+            for view in self.views[1..].iter().filter(|view| of(view) != usual) {
+                let hosts = self.workspace.platforms.names(view.hosts);
+                found.extend(
+                    hosts
+                        .iter()
+                        .map(|it| (format!("{}@{it}", role.as_str()), of(view))),
+                );
+            }
+        }
+        found
     }
 
     /// Says where a package's sources are. Gives what must be copied beside its BUCK file.

@@ -6,11 +6,11 @@ use super::conditions::role_names;
 use crate::generate::load::profiles::{self, Profiles, Resolved, Subject};
 use crate::generate::resolve::Role;
 use crate::model::node::{Profile, RoleSettings};
+use crate::model::packages::Package;
 
 /// A package that has a BUCK file.
 pub(super) struct Placed<'a> {
-    pub(super) name: &'a str,
-    pub(super) version: &'a str,
+    pub(super) described: &'a Package,
     pub(super) folder: &'a str,
     pub(super) is_member: bool,
 }
@@ -28,7 +28,7 @@ pub(super) fn lower(
             .get("test")
             .filter(|_| name == "dev")
             .unwrap_or(profile);
-        let by_role = |package: Option<(&str, &str)>, is_member: bool| {
+        let by_role = |package: Option<&Package>, is_member: bool| {
             Role::ALL.map(|role| {
                 let subject = Subject {
                     package,
@@ -43,15 +43,10 @@ pub(super) fn lower(
         let named = packages.iter().filter(|package| {
             [profile, for_tests]
                 .iter()
-                .any(|profile| profile.overrides(package.name, package.version))
+                .any(|profile| profile.overrides(package.described))
         });
         let named: Vec<_> = named
-            .map(|package| {
-                (
-                    package,
-                    by_role(Some((package.name, package.version)), package.is_member),
-                )
-            })
+            .map(|package| (package, by_role(Some(package.described), package.is_member)))
             .collect();
 
         let alike_with = |with_members: bool| {

@@ -80,6 +80,7 @@ fn source(source: &Source) -> Value {
 
 fn when(scope: &Scope, held: &Items) -> Value {
     let scope = [
+        ("built_on", (&scope.built_on.0).into()),
         ("hosts", scope.hosts.to_value()),
         ("platforms", scope.platforms.to_value()),
         ("roles", scope.roles.to_value()),
@@ -121,6 +122,7 @@ fn target(target: &TargetNode) -> Value {
                     Value::Absent
                 },
             ),
+            ("linkable", flag(!target.is_unlinkable.0, true)),
             ("path", (&target.path).into()),
             ("platforms", target.platforms.to_value()),
             ("rustc_flags", (&target.rustc_flags).into()),

@@ -38,6 +38,8 @@ pub(super) struct Active<'a> {
 pub(super) struct Features<'a> {
     graph: &'a Graph<'a>,
     mode: Mode,
+    /// The build runs on one of these, and it makes no difference on which.
+    built_on: PlatformSet,
     active: [ByPackage<Active<'a>>; 2],
 }
 
@@ -50,11 +52,17 @@ struct At {
 }
 
 impl<'a> Features<'a> {
-    pub(super) fn resolve(graph: &'a Graph<'a>, roots: &'a [Root], mode: Mode) -> Features<'a> {
+    pub(super) fn resolve(
+        graph: &'a Graph<'a>,
+        roots: &'a [Root],
+        built_on: PlatformSet,
+        mode: Mode,
+    ) -> Features<'a> {
         let empty = graph.packages.map(|_| Active::default());
         let mut features = Features {
             graph,
             mode,
+            built_on,
             active: [empty.clone(), empty],
         };
         for root in roots {
@@ -192,7 +200,7 @@ impl<'a> Features<'a> {
             if edge.declared.optional {
                 // With `f = ["w/x"]` and `w` for Windows only, `f` turns `w` on nowhere else.
                 let here = At {
-                    set: at.set & self.applies(edge),
+                    set: at.set & self.applies(edge, at.side),
                     ..at
                 };
                 self.dependency(here, name);
@@ -229,13 +237,17 @@ impl<'a> Features<'a> {
     }
 
     /// The dependent's platforms on which Cargo sees a dependency.
-    fn applies(&self, edge: &Edge<'_>) -> PlatformSet {
-        let platforms = self.graph.platforms;
-        match (self.mode, edge.is_build()) {
-            (Mode::Unified, _) => platforms.all(),
-            // A platform that can be a host is taken to be built on itself.
-            (_, true) => edge.platforms & platforms.hosts | (platforms.all() - platforms.hosts),
-            (_, false) => edge.platforms,
+    fn applies(&self, edge: &Edge<'_>, side: Side) -> PlatformSet {
+        let all = self.graph.platforms.all();
+        match (self.mode, side) {
+            (Mode::Unified, _) => all,
+            (_, Side::Target) if edge.is_build() => {
+                match (edge.platforms & self.built_on).is_empty() {
+                    true => PlatformSet::EMPTY,
+                    false => all,
+                }
+            }
+            _ => edge.platforms,
         }
     }
 

@@ -6,6 +6,7 @@ mod sharing;
 #[cfg(test)]
 mod tests;
 mod units;
+mod views;
 
 use anyhow::Result;
 use buckal_platforms::PlatformSet;
@@ -13,8 +14,8 @@ use buckal_workspace::error::refusal;
 use buckal_workspace::settings::Settings;
 use buckal_workspace::text;
 pub(crate) use graph::{Edge, Graph};
-pub(crate) use sharing::Sharing;
 pub(crate) use units::Units;
+pub(crate) use views::{View, views};
 
 use crate::model::index::PackageIndex;
 

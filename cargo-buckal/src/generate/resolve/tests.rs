@@ -51,7 +51,7 @@ fn features_of_dep(metadata: &Metadata, separates: bool) -> [String; 4] {
     let graph = Graph::new(metadata, &platforms).unwrap();
     let [app, dep] = [0, 1].map(|place| metadata.packages.indexes().nth(place).unwrap());
     let roots = [Root::new(&graph, app, &Settings::default()).unwrap()];
-    let units = Units::resolve(&graph, &roots, separates, true);
+    let units = Units::resolve(&graph, &roots, both, separates, true);
     Role::ALL.map(|role| {
         let on = |place: usize| match units.built(dep, role).contains(place) {
             true => units

@@ -22,10 +22,11 @@ impl<'a> Units<'a> {
     pub(crate) fn resolve(
         graph: &'a Graph<'a>,
         roots: &'a [Root],
+        built_on: PlatformSet,
         separates_features: bool,
         with_tests: bool,
     ) -> Units<'a> {
-        let resolve = |mode| Features::resolve(graph, roots, mode);
+        let resolve = |mode| Features::resolve(graph, roots, built_on, mode);
         let mut units = Units {
             graph,
             build: resolve(if separates_features {

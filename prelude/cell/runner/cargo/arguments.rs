@@ -52,6 +52,12 @@ pub fn crate_type(unit: &Unit, mode: Mode) -> &str {
     }
 }
 
+/// Under `build.target`, what runs on the host gets none.
+pub fn rustflags(unit: &Unit) -> impl Iterator<Item = &str> {
+    let has_any = unit.profile("rustflags").is_none();
+    unit.spec.all("rustflag").filter(move |_| has_any)
+}
+
 /// Where rustc writes. A shared library knows its own name, so a folder and no suffix sets it apart.
 pub fn out_dir(unit: &Unit, mode: Mode) -> PathBuf {
     let profile = unit.stand_in().join("target").join(unit.profile_folder());
@@ -132,7 +138,7 @@ impl<'a> Arguments<'a> {
         self.dependencies()?;
         self.each("--cap-lints", (!unit.is_local()).then_some("allow"));
         self.remap();
-        self.add(unit.spec.all("rustflag").chain(unit.spec.all("flag")));
+        self.add(rustflags(unit).chain(unit.spec.all("flag")));
         self.native(crate_type)?;
         self.script_cfgs();
         Ok(self.words)

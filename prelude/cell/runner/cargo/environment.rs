@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::scripts::{built_folders, Outcome, Scripts};
-use super::{jobserver, libraries};
+use super::{arguments, jobserver, libraries};
 use crate::error::Result;
 use crate::facts::spec::Spec;
 use crate::facts::variables;
@@ -55,7 +55,7 @@ pub fn program(unit: &Unit, scripts: &Scripts, program: &Path, profile: &Path) -
 pub fn script(unit: &Unit, scripts: &Scripts, out_dir: &Path) -> Result<Command> {
     let spec = &unit.spec;
     let mut command = common(unit, spec.path("executable")?.as_ref());
-    let rustflags: Vec<&str> = spec.all("rustflag").collect();
+    let rustflags: Vec<&str> = arguments::rustflags(unit).collect();
     command
         .current_dir(&unit.root)
         .env("PWD", &unit.root)

@@ -1,0 +1,1 @@
+pub const IS_HARDENED: bool = cfg!(hardened);
