@@ -13,7 +13,7 @@ mod worktree;
 pub use buckal_workspace::roots::cache_root as project_root;
 pub use buckal_workspace::settings::{Artifact, CacheSettings, WorktreeSettings};
 use buckal_workspace::{files as platform, git};
-pub use cargo::CargoCommand;
+pub use cargo::{CargoCommand, Miss, last_misses, why_not_watching};
 pub use report::Reporter;
 pub use store::location::cache_folder;
 pub use worktree::{Project, add_worktree};

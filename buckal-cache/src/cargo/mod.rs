@@ -3,6 +3,7 @@
 //! Cargo trusts whatever it finds there, so every judgement is made here. Any doubt is a miss.
 
 mod formats;
+mod project;
 mod transfer;
 mod validity;
 
@@ -15,15 +16,18 @@ use anyhow::{Context, Result, ensure};
 use camino::Utf8Path;
 
 use self::formats::invocation::Invocation;
-use self::formats::layout;
 use self::formats::layout::{Locks, UnitName};
 use self::formats::site::BuildSite;
+pub(crate) use self::project::CargoProject;
 use self::transfer::plan;
-use self::transfer::session::{Session, Tally, profiles_of};
+use self::transfer::session::{Sequel, Session, Tally, profiles_of};
+use self::transfer::unit_index::UnitIndex;
+use self::validity::host::Host;
 use self::validity::provenance::Witness;
-use crate::report::{Silent, count};
+use self::validity::watching::{self, Sightings, Watcher};
+use crate::report::count;
 use crate::store::{Limits, Mirror, Store};
-use crate::{Reporter, process};
+use crate::{Reporter, platform, process};
 
 /// Cargo's command line, without the word `cargo`.
 pub struct CargoCommand {
@@ -31,9 +35,6 @@ pub struct CargoCommand {
     invocation: Invocation,
     mirror: Option<Arc<dyn Mirror>>,
 }
-
-/// The units are `None` when Cargo gave no list of them.
-type Restored = (Store, BuildSite, Option<Vec<UnitName>>);
 
 impl CargoCommand {
     pub fn new(folder: &Utf8Path, arguments: Vec<OsString>) -> CargoCommand {
@@ -45,7 +46,7 @@ impl CargoCommand {
         }
     }
 
-    /// Exchanges dependencies' units with other machines.
+    /// Exchanges units with other machines.
     pub fn with_mirror(self, mirror: Option<Arc<dyn Mirror>>) -> CargoCommand {
         CargoCommand { mirror, ..self }
     }
@@ -60,20 +61,27 @@ impl CargoCommand {
 
     /// Restores, runs Cargo and saves. The only error is that Cargo cannot be started.
     pub fn run(&self, reporter: &dyn Reporter) -> Result<ExitStatus> {
-        let restored = match self.invocation.is_cached() {
-            true => self.restore_for_run(reporter).unwrap_or_else(|error| {
-                reporter.warning(&format!("building without the cache: {error:#}"));
-                None
-            }),
-            false => None,
+        let warn = |error: &_| reporter.warning(&format!("building without the cache: {error:#}"));
+        // Cargo is about to report any trouble with the workspace, and better.
+        let locate = || BuildSite::locate(&self.invocation).ok();
+        let Some(workspace) = &self.invocation.is_cached().then(locate).flatten() else {
+            return run(&mut self.cargo());
         };
-        let witness = Witness::RanCargo(SystemTime::now());
-        let mut cargo = self.invocation.cargo();
-        let skipped = usize::from(!self.invocation.toolchain().is_empty());
-        let status = process::run_in_front(cargo.args(&self.arguments[skipped..]));
-        let status = status.context("cannot run `cargo`")?;
-        if let Some((store, workspace, units)) = restored {
-            let Some(units) = units else {
+        let opened = Store::open().and_then(|store| Ok((store, Host::new(workspace)?)));
+        let Ok((store, host)) = &opened.inspect_err(warn) else {
+            return run(&mut self.cargo());
+        };
+        let session = Session {
+            store,
+            mirror: self.mirror.as_deref(),
+            workspace,
+            host,
+            reporter,
+        };
+        match session.plan().inspect_err(warn) {
+            Ok(Some(units)) => self.run_cached(&session, units),
+            Ok(None) => {
+                let status = run(&mut self.cargo())?;
                 if status.success() {
                     reporter.warning(&format!(
                         "nothing was cached, because Cargo failed in a scratch folder; \
@@ -81,20 +89,52 @@ impl CargoCommand {
                         store.root()
                     ));
                 }
-                return Ok(status);
-            };
-            let session = Session {
-                store: &store,
-                mirror: self.mirror.as_deref(),
-                workspace: &workspace,
-                reporter,
-            };
-            if let Err(error) = save_after_run(&session, units, witness) {
-                reporter.warning(&format!("cannot save to the cache: {error:#}"));
+                Ok(status)
             }
-            collect_garbage(&store, reporter);
+            Err(_) => run(&mut self.cargo()),
         }
-        Ok(status)
+    }
+
+    fn run_cached(&self, session: &Session, units: Vec<UnitName>) -> Result<ExitStatus> {
+        let Session {
+            store,
+            workspace,
+            host,
+            reporter,
+            ..
+        } = *session;
+        let mut cargo = self.cargo();
+        let obstacle = watching::obstacle(host.config());
+        let start = || obstacle.map_or_else(|| Watcher::start(&mut cargo, workspace, store), Err);
+        let watcher = store.is_writable().then(start).and_then(|started| {
+            let say = |reason: &_| {
+                reporter.detail("Guessing", &format!("what each step reads: {reason}"))
+            };
+            started.inspect_err(say).ok()
+        });
+        let sequel = watcher
+            .as_ref()
+            .map_or(Sequel::Build, |_| Sequel::WatchedBuild);
+        let restored = session.restore(&units, sequel).inspect_err(|error| {
+            reporter.warning(&format!("cannot restore from the cache: {error:#}"));
+        });
+        let tally = restored.unwrap_or_default();
+        tally.report("", reporter);
+        let began = platform::time_in(&workspace.build).unwrap_or_else(|_| SystemTime::now());
+        let status = run(&mut cargo);
+        let sightings = watcher.and_then(Watcher::finish).unwrap_or_default();
+        if let Err(error) = save_after_run(session, units, tally, began, &sightings) {
+            reporter.warning(&format!("cannot save to the cache: {error:#}"));
+        }
+        collect_garbage(store, reporter);
+        status
+    }
+
+    fn cargo(&self) -> std::process::Command {
+        let mut cargo = self.invocation.cargo();
+        let skipped = usize::from(!self.invocation.toolchain().is_empty());
+        cargo.args(&self.arguments[skipped..]);
+        cargo
     }
 
     /// Restores what the command needs, without running it.
@@ -109,42 +149,36 @@ impl CargoCommand {
             store,
             mirror,
             workspace,
+            host: &Host::new(workspace)?,
             reporter,
         };
         let units = session.plan()?.context("Cargo rejects the command")?;
-        report(session.restore(&units)?, "", reporter);
+        session
+            .restore(&units, Sequel::Nothing)?
+            .report("", reporter);
         Ok(())
     }
 
     pub(crate) fn check_cached(&self) -> Result<()> {
         ensure!(
             self.invocation.is_cached(),
-            "only `build`, `check`, `test`, `bench`, `clippy` and `run` are cached"
+            "only `build`, `check`, `test`, `bench`, `clippy`, `run` and `nextest run` are cached"
         );
         Ok(())
     }
-
-    fn restore_for_run(&self, reporter: &dyn Reporter) -> Result<Option<Restored>> {
-        // Cargo is about to report the same trouble, and better.
-        let Ok(workspace) = BuildSite::locate(&self.invocation) else {
-            return Ok(None);
-        };
-        let store = Store::open()?;
-        let session = Session {
-            store: &store,
-            mirror: self.mirror.as_deref(),
-            workspace: &workspace,
-            reporter,
-        };
-        let units = session.plan()?;
-        if let Some(units) = &units {
-            report(session.restore(units)?, "", reporter);
-        }
-        Ok(Some((store, workspace, units)))
-    }
 }
 
-fn save_after_run(session: &Session, units: Vec<UnitName>, witness: Witness) -> Result<()> {
+fn run(cargo: &mut std::process::Command) -> Result<ExitStatus> {
+    process::run_in_front(cargo).context("cannot run `cargo`")
+}
+
+fn save_after_run(
+    session: &Session,
+    units: Vec<UnitName>,
+    tally: Tally,
+    began: SystemTime,
+    sightings: &Sightings,
+) -> Result<()> {
     let Session {
         store,
         workspace,
@@ -155,140 +189,47 @@ fn save_after_run(session: &Session, units: Vec<UnitName>, witness: Witness) -> 
         return Ok(());
     }
     let locks = Locks::wait_for(&workspace.build, &profiles_of(&units), reporter)?;
-    let (saved, _) = session.save(&locks, witness)?;
-    if saved > 0 {
-        reporter.detail("Saved", &count(saved, "unit"));
-    }
-    session.exchange().publish(&locks);
-    plan::remember(store, workspace, workspace.invocation.selection(), units)
-}
-
-/// A workspace, for restoring and saving with no particular command in mind.
-pub(crate) struct CargoProject {
-    workspace: BuildSite,
-    mirror: Option<Arc<dyn Mirror>>,
-}
-
-impl CargoProject {
-    pub(crate) fn locate(folder: &Utf8Path) -> Result<CargoProject> {
-        let workspace = BuildSite::locate(&Invocation::parse(folder, &[]))?;
-        Ok(CargoProject {
-            workspace,
-            mirror: None,
-        })
-    }
-
-    pub(crate) fn with_mirror(self, mirror: Option<Arc<dyn Mirror>>) -> CargoProject {
-        CargoProject { mirror, ..self }
-    }
-
-    pub(crate) fn root(&self) -> &Utf8Path {
-        &self.workspace.root
-    }
-
-    /// Restores what the workspace has used before. On a miss, `seed` is the same workspace in
-    /// the main checkout, whose dependencies may not be in the store yet.
-    pub(crate) fn restore(
-        &self,
-        store: &Store,
-        seed: Option<&Utf8Path>,
-        place: &str,
-        reporter: &dyn Reporter,
-    ) -> Result<()> {
-        let session = self.session(store, reporter);
-        let restore = || session.restore(&plan::recall(store, &self.workspace, reporter)?);
-        let mut tally = restore()?;
-        let is_miss = tally.restored < tally.missing || !self.workspace.build.exists();
-        if let Some(main) = seed.filter(|_| is_miss) {
-            match CargoProject::locate(main).and_then(|main| main.offer(store)) {
-                Ok(0) => {}
-                Ok(saved) => {
-                    reporter.status(
-                        "Seeding",
-                        &format!("{} from `{main}`", count(saved, "unit")),
-                    );
-                    let second = restore()?;
-                    tally.missing = tally.restored + second.missing;
-                    tally.restored += second.restored;
-                }
-                Err(reason) => reporter.detail("Skipping", &format!("`{main}`: {reason:#}")),
+    let summary = session.close(&locks, tally, began)?;
+    let saved = session
+        .save(&locks, Witness::RanCargo(began), sightings)
+        .and_then(|(saved, _)| {
+            if saved > 0 {
+                reporter.detail("Saved", &count(saved, "unit"));
             }
-        }
-        match tally.missing == 0 && !self.workspace.build.exists() {
-            true => reporter.status(
-                "Missing",
-                &format!("Cargo's units{place}: none is in the cache"),
-            ),
-            false => report(tally, place, reporter),
-        }
-        Ok(())
-    }
-
-    /// `restored_at` is when this checkout was last restored.
-    pub(crate) fn save(
-        &self,
-        store: &Store,
-        restored_at: Option<SystemTime>,
-        reporter: &dyn Reporter,
-    ) -> Result<usize> {
-        let profiles = layout::profiles(&self.workspace.build);
-        let locks = Locks::wait_for(&self.workspace.build, &profiles, reporter)?;
-        let witness = restored_at.map_or(Witness::Nothing, Witness::Restored);
-        let saved = self.save_all(store, &locks, witness, reporter)?;
-        self.session(store, reporter).exchange().publish(&locks);
-        Ok(saved)
-    }
-
-    /// Whether a build holds one of Cargo's locks.
-    pub(crate) fn is_busy(&self) -> bool {
-        let build = &self.workspace.build;
-        !matches!(Locks::take(build, &layout::profiles(build)), Ok(Ok(_)))
-    }
-
-    /// Saves for the sake of another checkout, which will not wait for a build.
-    fn offer(&self, store: &Store) -> Result<usize> {
-        let build = &self.workspace.build;
-        let locks = Locks::take(build, &layout::profiles(build))?;
-        let locks = locks.ok().context("a build is running there")?;
-        self.save_all(store, &locks, Witness::Nothing, &Silent)
-    }
-
-    fn save_all(
-        &self,
-        store: &Store,
-        locks: &Locks,
-        witness: Witness,
-        reporter: &dyn Reporter,
-    ) -> Result<usize> {
-        let (saved, units) = self.session(store, reporter).save(locks, witness)?;
-        if !units.is_empty() {
-            plan::remember(store, &self.workspace, Vec::new(), units)?;
-        }
-        Ok(saved)
-    }
-
-    fn session<'a>(&'a self, store: &'a Store, reporter: &'a dyn Reporter) -> Session<'a> {
-        Session {
-            store,
-            mirror: self.mirror.as_deref(),
-            workspace: &self.workspace,
-            reporter,
-        }
-    }
+            session.exchange().publish(&locks);
+            plan::remember(store, workspace, workspace.invocation.selection(), units)
+        });
+    reporter.status("Cache", &summary);
+    saved
 }
 
-fn report(tally: Tally, place: &str, reporter: &dyn Reporter) {
-    let Tally { missing, restored } = tally;
-    match missing {
-        0 => reporter.detail("Restored", &format!("nothing{place}: no unit is missing")),
-        _ => {
-            let message = format!(
-                "{restored} of {} from the cache{place}",
-                count(missing, "unit")
-            );
-            reporter.status("Restored", &message);
-        }
-    }
+/// A unit that the cache did not give to the last build.
+#[non_exhaustive]
+pub struct Miss {
+    pub package: String,
+    /// Such as `library` or `build script run`.
+    pub role: String,
+    pub reason: String,
+    /// Why the next build will miss it too.
+    pub refusal: Option<String>,
+}
+
+/// The misses of the last build in a folder's workspace that needed any unit.
+pub fn last_misses(folder: &Utf8Path) -> Result<Vec<Miss>> {
+    let build = BuildSite::locate(&Invocation::parse(folder, &[]))?.build;
+    let index = UnitIndex::read(&build);
+    let misses = index.misses.iter().map(|(unit, reason)| Miss {
+        package: unit.package().to_owned(),
+        role: formats::layout::Built::read(&build, unit).map_or("not built".into(), |it| it.role()),
+        reason: reason.clone(),
+        refusal: index.refusal(unit).map(|it| it.reason.clone()),
+    });
+    Ok(misses.collect())
+}
+
+/// Why a build in a folder would not be watched, so that the cache has to guess what it reads.
+pub fn why_not_watching(folder: &Utf8Path) -> Option<String> {
+    watching::obstacle(&Invocation::parse(folder, &[]).config().unwrap_or_default())
 }
 
 /// Whether the user has chosen a wrapper for rustc, or none by setting the variable to nothing.
@@ -300,7 +241,8 @@ pub(crate) fn has_rustc_wrapper(folder: &Utf8Path) -> bool {
 
 /// Runs gc when it is due.
 pub(crate) fn collect_garbage(store: &Store, reporter: &dyn Reporter) {
-    if let Err(error) = Limits::from_environment().and_then(|limits| store.gc_if_due(limits)) {
+    let collect = || Limits::from_environment().and_then(|limits| store.gc_if_due(limits));
+    if let Some(Err(error)) = store.is_writable().then(collect) {
         reporter.warning(&format!("cannot tidy the cache: {error:#}"));
     }
 }

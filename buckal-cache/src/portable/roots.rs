@@ -9,6 +9,8 @@ pub(crate) struct Roots {
     folders: Vec<(&'static str, String)>,
     /// Other ways to write those paths, which can be found but not swapped.
     disguises: Vec<String>,
+    /// The real place of each root that is reached through a symlink, and the root.
+    links: Vec<(Utf8PathBuf, Utf8PathBuf)>,
 }
 
 impl Roots {
@@ -16,9 +18,11 @@ impl Roots {
         let named = folders.iter().map(|(name, path)| (*name, path.to_string()));
         let mut folders: Vec<_> = named.collect();
         folders.sort_by_key(|(_, path)| std::cmp::Reverse(path.len()));
-        let mut disguises = Vec::new();
+        let (mut disguises, mut links) = (Vec::new(), Vec::new());
         for (_, path) in &folders {
-            let real = Utf8Path::new(path).canonicalize_utf8();
+            let real = Utf8Path::new(path).canonicalize_utf8().ok();
+            let moved = real.clone().filter(|real| real != path);
+            links.extend(moved.map(|real| (real, path.into())));
             disguises.extend(real.map(String::from));
             disguises.extend([
                 path.replace(' ', "\\ "),
@@ -28,7 +32,11 @@ impl Roots {
             ]);
         }
         disguises.retain(|disguise| folders.iter().all(|(_, path)| path != disguise));
-        Roots { folders, disguises }
+        Roots {
+            folders,
+            disguises,
+            links,
+        }
     }
 
     /// The same folders as a makefile spells them.
@@ -61,6 +69,13 @@ impl Roots {
             Some(Utf8Path::new(root).join(rest).components().collect())
         });
         inside.unwrap_or_else(|| portable.into())
+    }
+
+    /// The path through a root as it is spelled here, for one that goes by that root's real place.
+    pub(crate) fn respell(&self, path: &Utf8Path) -> Utf8PathBuf {
+        let mut links = self.links.iter();
+        let inside = links.find_map(|(real, root)| Some(root.join(path.strip_prefix(real).ok()?)));
+        inside.unwrap_or_else(|| path.to_owned())
     }
 
     /// Puts a mark in place of each root. Marks hold a zero byte, which text does not.

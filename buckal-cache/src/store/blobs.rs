@@ -108,7 +108,7 @@ impl Store {
         if reflink_copy::reflink(&blob, to).is_err() {
             // A link shares its time, and a `touch` in any checkout may have changed that.
             let untouched = fs_err::metadata(&blob)?.modified()? == *LONG_AGO;
-            if untouched && fs_err::hard_link(&blob, to).is_ok() {
+            if untouched && self.is_writable && fs_err::hard_link(&blob, to).is_ok() {
                 return self.check_blob(digest);
             }
             self.copy_out(digest, to)?;

@@ -34,13 +34,14 @@ const FOLDER_NAME: &str = "store-v1";
 #[derive(Clone, Debug)]
 pub struct Store {
     root: Utf8PathBuf,
+    is_writable: bool,
 }
 
 /// While this lives, gc removes nothing. Hold one from writing blobs until their entry is
 /// published, and from finding an entry until its blobs are read.
 #[must_use]
 pub struct Lease {
-    _lock: fs_err::File,
+    _lock: Option<fs_err::File>,
 }
 
 impl Store {
@@ -52,12 +53,25 @@ impl Store {
     /// Opens the store inside a cache folder.
     pub fn open_in(cache_folder: &Utf8Path) -> Result<Store> {
         let root = cache_folder.join(FOLDER_NAME);
+        let takes_files = || {
+            let scratch = root.join("tmp");
+            fs_err::create_dir_all(&scratch).is_ok() && tempfile::tempfile_in(scratch).is_ok()
+        };
+        let is_writable = root.join("entries").read_dir().is_err() || takes_files();
+        if !is_writable {
+            return Ok(Store { root, is_writable });
+        }
         fs_err::create_dir_all(&root)
-            // Cargo's dep-info holds the values of variables, which may be secrets.
+            // What a build made may hold secrets.
             .and_then(|()| platform::make_private(&root))
             .and_then(|()| fs_err::create_dir_all(root.join("tmp")))
             .with_context(|| format!("cannot open the cache at `{root}`"))?;
-        Ok(Store { root })
+        Ok(Store { root, is_writable })
+    }
+
+    /// A store that is not can still be restored from.
+    pub(crate) fn is_writable(&self) -> bool {
+        self.is_writable
     }
 
     pub fn root(&self) -> &Utf8Path {
@@ -66,8 +80,11 @@ impl Store {
 
     /// Waits for a running gc, and keeps the next one out.
     pub fn lease(&self) -> Result<Lease> {
-        let lock = self.lock_file()?;
-        lock.lock_shared()?;
+        let lock = match self.is_writable {
+            true => Some(self.lock_file()?),
+            false => fs_err::File::open(self.root.join("lock")).ok(),
+        };
+        lock.iter().try_for_each(|lock| lock.lock_shared())?;
         Ok(Lease { _lock: lock })
     }
 
@@ -95,7 +112,10 @@ impl Store {
 
     /// A folder that gc removes if its owner is killed.
     pub(crate) fn scratch_folder(&self) -> Result<tempfile::TempDir> {
-        Ok(tempfile::TempDir::new_in(self.root.join("tmp"))?)
+        Ok(match self.is_writable {
+            true => tempfile::TempDir::new_in(self.root.join("tmp"))?,
+            false => tempfile::TempDir::new()?,
+        })
     }
 
     fn temporary_file(&self) -> Result<NamedTempFile> {

@@ -53,7 +53,7 @@ impl<'a> Project<'a> {
         }
     }
 
-    /// Exchanges dependencies' units with other machines.
+    /// Exchanges units with other machines.
     pub fn with_mirror(mut self, mirror: Option<Arc<dyn Mirror>>) -> Project<'a> {
         self.mirror = mirror;
         self
@@ -115,15 +115,20 @@ impl<'a> Project<'a> {
         } else {
             for workspace in self.workspaces(&folders) {
                 let inside = workspace.root().strip_prefix(self.root).ok();
-                let seed = main.zip(inside).map(|(main, inside)| main.join(inside));
+                let seed = main
+                    .filter(|_| store.is_writable())
+                    .zip(inside)
+                    .map(|(main, inside)| main.join(inside));
                 let seed = seed.map(|it| it.components().collect::<Utf8PathBuf>());
                 let place = self.place(&workspace);
                 let restored = workspace.restore(store, seed.as_deref(), &place, self.reporter);
                 self.warn(&format!("restore Cargo's units{place}"), restored);
             }
         }
-        let noted = store.publish(Kind::Build, self.restore_key(), &[], b"");
-        self.warn("write to the cache", noted.map(drop));
+        if store.is_writable() {
+            let noted = store.publish(Kind::Build, self.restore_key(), &[], b"");
+            self.warn("write to the cache", noted.map(drop));
+        }
         lacking
     }
 
@@ -131,6 +136,10 @@ impl<'a> Project<'a> {
         let Some(store) = &self.store else {
             return;
         };
+        if !store.is_writable() {
+            let message = format!("the save: `{}` is read-only", store.root());
+            return self.reporter.status("Skipping", &message);
+        }
         let folders = discover::own_folders(self.root);
         for set in self.folder_sets(&folders) {
             let name = set.name();

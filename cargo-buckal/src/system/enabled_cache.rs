@@ -7,24 +7,33 @@ use anyhow::{Context, Result};
 use buckal_cache::store::Mirror;
 use buckal_cache::{cache_folder, project_root};
 use buckal_remote::{Choice, ChoiceFile, Client, Daemon, Endpoint, ServiceMirror};
+use buckal_workspace::buckconfig::Buckconfig;
 use buckal_workspace::error::{Hint, refusal};
 use buckal_workspace::reader::Disk;
-use buckal_workspace::{git, paths, settings};
+use buckal_workspace::{git, paths, settings, text};
 use camino::Utf8Path;
 
 use super::shell;
+
+/// What `buck2 init` chooses. It neither reads a cache nor writes to one.
+const STOCK_PLATFORM: &str = "prelude//platforms:default";
+const OUR_PLATFORM: &str = "buckal//platforms:host";
 
 /// Gets the cache ready for a build of a workspace, and gives the arguments to add to
 /// Buck2's. Any trouble is a warning, and the build goes on without the cache.
 pub(crate) fn ready_for_buck2(workspace: &Utf8Path) -> Vec<String> {
     let file = ChoiceFile::around(workspace, || workspace.to_owned());
     let outcome = file.read().and_then(|choice| match choice {
-        None => Ok(()),
-        Some(Choice::Local) => choose_local(&file),
-        Some(Choice::Remote(service)) => Client::connect(&service).map(drop),
+        None => Ok(false),
+        Some(Choice::Local) => choose_local(&file).map(|()| true),
+        Some(Choice::Remote(service)) => Client::connect(&service).map(|_| true),
     });
     match outcome {
-        Ok(()) => Vec::new(),
+        // The cache was enabled before the project had our cell.
+        Ok(true) if platform(file.root()).as_deref() == Some(STOCK_PLATFORM) => {
+            vec![format!("--config=build.execution_platforms={OUR_PLATFORM}")]
+        }
+        Ok(_) => Vec::new(),
         Err(error) => {
             shell::warning(format!("building without the cache: {error:#}"));
             vec!["--config=buckal_cache.enabled=false".to_owned()]
@@ -74,6 +83,37 @@ pub(crate) fn choose(file: &ChoiceFile, choice: &Choice) -> Result<()> {
         Choice::Local => choose_local(file),
         Choice::Remote(service) => file.write_remote(service),
     }
+}
+
+/// Buck2 uses a cache only if its execution platform says so. Ours replaces the stock one.
+pub(crate) fn adopt_platform(root: &Utf8Path) -> Result<()> {
+    let path = root.join(".buckconfig");
+    let mut config = Buckconfig::new(text::read(&path)?.unwrap_or_default());
+    let has_our_cell = config.cells().any(|(name, _)| name == "buckal");
+    let is_shared = config.get("build", "execution_platforms") == platform(root);
+    match platform(root).as_deref() {
+        None | Some(OUR_PLATFORM) => {}
+        Some(STOCK_PLATFORM) if has_our_cell && is_shared => {
+            config.set("build", "execution_platforms", OUR_PLATFORM);
+            fs_err::write(&path, config.text())?;
+            let message = format!("`.buckconfig`: the execution platform is now `{OUR_PLATFORM}`");
+            shell::status("Updating", message);
+        }
+        Some(other) => shell::warning(format!(
+            "Buck2 uses the cache only if the execution platform `{other}` lets it; \
+             if it does not, set `build.execution_platforms` to `{OUR_PLATFORM}`"
+        )),
+    }
+    Ok(())
+}
+
+fn platform(root: &Utf8Path) -> Option<String> {
+    [".buckconfig.local", ".buckconfig"]
+        .iter()
+        .find_map(|name| {
+            let config = Buckconfig::new(text::read(&root.join(name)).ok()??);
+            config.get("build", "execution_platforms")
+        })
 }
 
 /// Gives a new worktree the choice of the checkout that it was made from.

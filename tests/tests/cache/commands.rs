@@ -147,14 +147,30 @@ fn the_halves_serve_a_fresh_clone_that_has_downloaded_nothing() {
 }
 
 #[test]
-fn a_build_of_unknown_history_gives_its_dependencies_only() {
+fn a_build_of_unknown_history_gives_only_what_can_be_vouched_for() {
     let sandbox = Sandbox::isolated();
     let a = sandbox.app();
     a.cargo("build").succeeds();
-    a.buckal("-v cache save")
-        .succeeds()
-        .says("did not see it being built");
-    a.worktree("b").cached("run").prints("one").builds(&["app"]);
+    a.buckal("cache save").succeeds();
+    a.worktree("b").cached("run").prints("one").builds(&[]);
+
+    // Another checkout may have built it, and without debug info nothing shows which.
+    let c = a.worktree("c");
+    c.write("src/main.rs", "fn main() {}");
+    for profile in ["dev", "release"] {
+        a.remove("target");
+        c.cargo(&format!(
+            "build --profile {profile} --target-dir {}/target",
+            a.root
+        ))
+        .succeeds();
+        a.buckal("-v cache save")
+            .succeeds()
+            .says("did not see it being built");
+        a.worktree(profile)
+            .cached(&format!("run --profile {profile}"))
+            .prints("one");
+    }
 }
 
 #[test]
@@ -216,6 +232,7 @@ fn build_folders_may_be_anywhere() {
     // Another checkout could have built what lies in a folder outside this one.
     b.write_all(&[("src/main.rs", "fn main() {}")]);
     outside
+        .with("BUCKAL_WATCH", "off")
         .cached(line)
         .says("other checkouts may share the build folder");
 }

@@ -107,7 +107,10 @@ fn an_edit_during_the_build_is_not_saved_even_when_it_is_undone() {
     sandbox.install("meddler", wrapper);
     let a = a.with("RUSTC_WRAPPER", "meddler");
     a.write_all(&[("../meddle", "")]);
-    a.cached("run")
+    a.cached("run").prints("meddled").says("is not saved");
+    a.remove("target");
+    a.with("BUCKAL_WATCH", "off")
+        .cached("run")
         .prints("meddled")
         .says("changed during its build");
     a.remove("../meddle");

@@ -117,6 +117,23 @@ fn the_choice_is_local_to_a_checkout_and_follows_worktree_add() {
 }
 
 #[test]
+fn the_stock_execution_platform_gives_way_and_another_gets_a_warning() {
+    let sandbox = Sandbox::isolated();
+    let config = |platform| {
+        format!("[cells]\n  buckal = cell\n[build]\n  execution_platforms = {platform}\n")
+    };
+    let tree = sandbox.repository(&[(".buckconfig", &config("prelude//platforms:default"))]);
+    let _server = Server::of(&sandbox);
+    tree.buckal("cache enable").succeeds().never_says("warning");
+    assert_eq!(tree.read(".buckconfig"), config("buckal//platforms:host"));
+    tree.write(".buckconfig", config("root//:mine"));
+    tree.buckal("cache enable")
+        .succeeds()
+        .says("execution platform `root//:mine`");
+    assert_eq!(tree.read(".buckconfig"), config("root//:mine"));
+}
+
+#[test]
 fn the_users_own_settings_are_left_alone() {
     let sandbox = Sandbox::isolated();
     let rival = "[buck2_re_client]\nengine_address = mine\n";

@@ -42,13 +42,13 @@ fn another_machine_restores_the_variant_that_is_valid_for_it() {
     first
         .cached("run")
         .prints("sweet")
-        .says("Published 3 units");
+        .says("Published 4 units");
     // The script is compiled already, but its run is for another value.
     let run = with("second", "sour").cached("run").prints("sour");
-    run.says("Downloaded 1 unit").says("Published 2 units");
+    run.says("Downloaded 1 unit").says("Published 3 units");
     for (name, flavour) in [("third", "sweet"), ("fourth", "sour")] {
         let run = with(name, flavour).cached("run").prints(flavour);
-        run.builds(&["app"]).never_says("Published");
+        run.builds(&[]).never_says("Published");
     }
     let settings = first.read(".buckconfig.d/buckal-cache");
     assert!(settings.contains("$TEAM_TOKEN") && !settings.contains(&service.token()));
@@ -56,6 +56,19 @@ fn another_machine_restores_the_variant_that_is_valid_for_it() {
 
     service.stop();
     first.cached("run").never_says("warning");
+}
+
+#[test]
+fn what_one_home_publishes_reaches_another() {
+    let sandbox = Sandbox::isolated();
+    let (origin, service) = (sandbox.app_with(SCRIPTED), Server::start(&sandbox));
+    let at_home = |name| {
+        let home = sandbox.top.join(format!("home-of-{name}"));
+        machine(&origin, name, &service, &[]).with("HOME", home.as_str())
+    };
+    at_home("ci").with("FLAVOUR", "sweet").cached("build");
+    let developer = at_home("developer").with("FLAVOUR", "sweet");
+    developer.cached("run").prints("sweet").builds(&[]);
 }
 
 #[test]
@@ -69,15 +82,15 @@ fn a_reader_publishes_nothing_and_a_worktree_reads_too() {
     writer
         .buckal("cache save")
         .succeeds()
-        .says("Published 1 unit");
+        .says("Published 2 units");
 
     let elsewhere = sandbox.top.join("empty-cache");
     reader.remove("target");
     let reader = reader.with("BUCKAL_CACHE_DIR", elsewhere.as_str());
     let added = reader.buckal("worktree add --detach ../topic").succeeds();
-    added.says("Downloaded 1 unit");
+    added.says("Downloaded 2 units");
     let topic = reader.tree("topic");
-    topic.cargo("run").prints("one").builds(&["app"]);
+    topic.cargo("run").prints("one").builds(&[]);
 }
 
 #[test]

@@ -30,7 +30,7 @@ fn status_verify_and_clear() {
     a.buckal("cache clear").succeeds().says("Removed");
     assert_eq!(status(&a)["size_bytes"], 0);
     a.cached("run").prints("one").builds(&[]);
-    assert_eq!(status(&a)["units"], 1);
+    assert_eq!(status(&a)["units"], 2);
 }
 
 #[test]

@@ -58,14 +58,13 @@ fn registry_and_git_dependencies_are_fresh() {
 }
 
 #[test]
-fn another_cargo_home_or_a_vendored_copy_is_rebuilt() {
+fn another_cargo_home_shares_units_and_a_vendored_copy_is_read() {
     let sandbox = Sandbox::isolated();
     let a = sandbox.app();
     a.cached("run").prints("one");
     let home = sandbox.top.join("other-home");
     let b = a.worktree("b").with("CARGO_HOME", home.as_str());
-    let run = b.cached("run").prints("one").builds(&["app", "dep"]);
-    run.says("`CARGO_HOME` differs");
+    b.cached("run").prints("one").builds(&[]);
 
     let settings =
         "[source.crates-io]\nreplace-with = \"copy\"\n[source.copy]\ndirectory = \"vendor\"";
@@ -92,6 +91,22 @@ fn checksums_without_files(tree: &Tree) -> String {
     let mut checksums: serde_json::Value = serde_json::from_str(&text).unwrap();
     checksums["files"] = serde_json::json!({});
     checksums.to_string()
+}
+
+#[test]
+fn a_dependency_that_names_its_folder_stays_in_its_cargo_home() {
+    let sandbox = Sandbox::isolated();
+    let library = "pub const VALUE: &str = env!(\"CARGO_MANIFEST_DIR\");";
+    let a = sandbox.app_with(&[("src/lib.rs", library)]);
+    a.cached("run");
+    a.worktree("b").cached("run").builds(&[]);
+    let home = sandbox.top.join("other-home");
+    let printed = a
+        .worktree("c")
+        .with("CARGO_HOME", home.as_str())
+        .cached("run")
+        .printed();
+    assert!(printed.starts_with(home.as_str()), "{printed}");
 }
 
 #[test]
@@ -138,14 +153,9 @@ fn an_include_outside_the_package_is_watched_in_the_new_checkout() {
 #[test]
 fn a_script_watches_files_of_the_new_checkout() {
     let by_package = r#"std::env::var("CARGO_MANIFEST_DIR").unwrap() + "/../note.txt""#;
-    // Cargo hashes this one as it is, so no other checkout can find the script fresh.
+    // Cargo hashes this one as it is.
     let absolute = r#"std::fs::canonicalize("../note.txt").unwrap().display().to_string()"#;
-    let cases = [
-        (r#""../note.txt""#, &[][..]),
-        (by_package, &[]),
-        (absolute, &["app"]),
-    ];
-    for (path, rebuilt) in cases {
+    for path in [r#""../note.txt""#, by_package, absolute] {
         let script = format!(
             r#"fn main() {{
                 let path = {path};
@@ -163,7 +173,7 @@ fn a_script_watches_files_of_the_new_checkout() {
         let a = nested(&sandbox, &files);
         a.cached("run").prints("old");
         let b = a.worktree("b");
-        b.cached("run").prints("old").builds(rebuilt);
+        b.cached("run").prints("old").builds(&[]);
         b.write_all(&[("note.txt", "in b")])
             .cargo("run")
             .prints("in b");
@@ -257,7 +267,7 @@ fn a_scripts_own_out_dir_is_relocated() {
 }
 
 #[test]
-fn other_paths_that_a_script_prints_or_writes_are_rewritten() {
+fn a_script_that_prints_or_writes_other_paths_runs_in_each_checkout() {
     let script = r#"fn main() {
         let (out, here) = (std::env::var("OUT_DIR").unwrap(), std::env::current_dir().unwrap());
         std::fs::write(format!("{out}/here.txt"), here.to_str().unwrap()).unwrap();
@@ -277,11 +287,11 @@ fn other_paths_that_a_script_prints_or_writes_are_rewritten() {
     a.cached("run");
     let b = a.worktree("b");
     let run = b.cached("run -v").prints(&format!("{0}/data {0}", b.root));
-    run.never_says("build-script-build`");
+    run.says("it was built at another path");
 }
 
 #[test]
-fn a_script_that_watches_nothing_runs_again() {
+fn a_script_that_watches_nothing_is_fresh_until_its_package_changes() {
     let script = r#"fn main() {
         println!("cargo:rustc-env=NOTE={}", std::fs::read_to_string("note.txt").unwrap());
     }"#;
@@ -292,11 +302,9 @@ fn a_script_that_watches_nothing_runs_again() {
         ("note.txt", "old"),
         ("src/main.rs", &program("env!(\"NOTE\")")),
     ]);
-    a.cached("run")
-        .prints("old")
-        .says("prints no `rerun-if-changed`");
+    a.cached("run").prints("old");
     let b = a.worktree("b");
-    b.cached("run").prints("old").says("Restored 1 of 3 units");
+    b.cached("run").prints("old").builds(&[]);
     b.write_all(&[("note.txt", "new")])
         .cargo("run")
         .prints("new");
@@ -308,6 +316,7 @@ fn a_dependency_is_not_swapped_under_a_dependent() {
     let a = sandbox.app_with(&[("src/lib.rs", "pub const VALUE: &str = env!(\"FLAVOUR\");")]);
     a.with("FLAVOUR", "sweet").cached("run").prints("sweet");
     let b = a.worktree("b");
+    b.append("src/main.rs", "// not in the store");
     b.with("FLAVOUR", "sour").cargo("run").prints("sour");
     b.cargo("clean -p dep").succeeds();
     let run = b.with("FLAVOUR", "sweet").cached("run");

@@ -82,13 +82,13 @@ fn a_workspace_in_a_subfolder_is_seeded_unless_a_build_holds_the_lock() {
     let run = a
         .buckal("worktree add ../c")
         .succeeds()
-        .says("Seeding 1 unit");
+        .says("Seeding 2 units");
     run.says("for `server`").never_says("warning");
     sandbox
         .tree("c/server")
         .cargo("run")
         .prints("1")
-        .builds(&["app"]);
+        .builds(&[]);
 }
 
 #[test]

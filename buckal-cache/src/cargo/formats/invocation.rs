@@ -4,8 +4,9 @@ use std::ffi::OsString;
 use std::process::Command;
 
 use anyhow::Result;
-use buckal_workspace::cargo::config::Config;
+use buckal_workspace::cargo::config::{Config, lookup};
 use camino::{Utf8Path, Utf8PathBuf};
+use toml::Value;
 
 use crate::process;
 
@@ -13,10 +14,11 @@ const CACHED: [&str; 10] = [
     "build", "b", "check", "c", "test", "t", "run", "r", "clippy", "bench",
 ];
 /// Options whose value may be the next argument.
-const WITH_VALUE: [&str; 22] = [
+const WITH_VALUE: [&str; 23] = [
     "--artifact-dir",
     "--bench",
     "--bin",
+    "--cargo-profile",
     "--color",
     "--config",
     "--example",
@@ -38,12 +40,22 @@ const WITH_VALUE: [&str; 22] = [
     "-p",
 ];
 
+/// Cargo lets no alias hide these.
+const BUILT_IN: [&str; 5] = ["build", "check", "test", "run", "bench"];
+/// The options of `cargo nextest` that it hands to `cargo test`.
+const NEXTEST_PASSES: &str = "--all --all-features --all-targets --bench --benches --bin --bins \
+    --cargo-profile --config --example --examples --exclude --features --frozen --lib --locked \
+    --manifest-path --no-default-features --offline --package --release --target --target-dir \
+    --test --tests --workspace -r";
+const MOST_ALIASES: usize = 8;
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Invocation {
     pub(crate) folder: Utf8PathBuf,
     /// What followed a leading `+`.
     toolchain: Option<String>,
     subcommand: Option<String>,
+    subcommand_index: usize,
     /// Cargo's own options, each with its value. Test filters and a program's arguments are out.
     options: Vec<(String, Option<String>)>,
     /// What followed `--`, when it is for Clippy.
@@ -51,9 +63,55 @@ pub(crate) struct Invocation {
 }
 
 impl Invocation {
+    /// An alias or `nextest run` is read as the command that it leads to.
     pub(crate) fn parse(folder: &Utf8Path, arguments: &[OsString]) -> Invocation {
         let words = arguments.iter().map(|it| it.to_string_lossy().into_owned());
-        let mut words = words.peekable();
+        let mut words: Vec<_> = words.collect();
+        let mut invocation = Invocation::of_words(folder, &words);
+        for _ in 0..MOST_ALIASES {
+            let Some(meaning) = invocation.alias() else {
+                break;
+            };
+            let at = invocation.subcommand_index;
+            words.splice(at..=at, meaning);
+            invocation = Invocation::of_words(folder, &words);
+        }
+        let action = words.get(invocation.subcommand_index + 1);
+        if invocation.subcommand.as_deref() == Some("nextest")
+            && action.is_some_and(|it| ["archive", "list", "r", "run"].contains(&it.as_str()))
+        {
+            invocation.read_as_test();
+        }
+        invocation
+    }
+
+    fn alias(&self) -> Option<Vec<String>> {
+        let name = self.subcommand.as_deref();
+        let name = name.filter(|name| !BUILT_IN.contains(name))?;
+        let variable = format!("CARGO_ALIAS_{}", name.to_uppercase().replace('-', "_"));
+        let configured = || Some(lookup(&*self.config().ok()?, &["alias", name])?.clone());
+        let set = std::env::var(variable).ok().map(Value::String);
+        match set.or_else(configured)? {
+            Value::String(line) => Some(line.split_whitespace().map(Into::into).collect()),
+            Value::Array(words) => words.iter().map(|it| Some(it.as_str()?.into())).collect(),
+            _ => None,
+        }
+    }
+
+    fn read_as_test(&mut self) {
+        self.subcommand = Some("test".into());
+        self.options.retain(|(name, _)| {
+            let mut passed = NEXTEST_PASSES.split_whitespace().chain(["--help", "-h"]);
+            passed.any(|it| it == name) || ["-F", "-Z", "-p"].iter().any(|it| name.starts_with(it))
+        });
+        for (name, _) in &mut self.options {
+            *name = name.replace("--cargo-profile", "--profile");
+        }
+        self.options.push(("--no-run".into(), None));
+    }
+
+    fn of_words(folder: &Utf8Path, all: &[String]) -> Invocation {
+        let mut words = all.iter().cloned().peekable();
         let toolchain = words.next_if(|word| word.starts_with('+'));
         let mut invocation = Invocation {
             folder: folder.to_owned(),
@@ -70,6 +128,7 @@ impl Invocation {
                 invocation.options.push((word, value));
             } else if invocation.subcommand.is_none() {
                 invocation.subcommand = Some(word);
+                invocation.subcommand_index = all.len() - words.len() - 1;
             } else if matches!(invocation.subcommand.as_deref(), Some("run" | "r")) {
                 break;
             }
@@ -178,5 +237,19 @@ mod tests {
         assert_eq!(test.selection(), ["test", "--release"]);
         assert!(test.is_cached() && !test.is_verbose());
         assert!(!parse("clippy --fix").is_cached() && !parse("publish").is_cached());
+    }
+
+    #[test]
+    fn aliases_and_nextest_lead_to_a_cached_command() {
+        let aliased = parse("--config alias.x=['y','-r'] --config alias.y='check' x -p y");
+        assert_eq!(aliased.selection()[0], "check");
+        assert_eq!(aliased.selection()[3..], ["-r", "-py"]);
+        assert!(!parse("--config alias.x='x' x").is_cached());
+        let nextest = parse("nextest run --profile ci --cargo-profile fast -p app -E all() -j 2");
+        assert_eq!(
+            nextest.selection(),
+            ["test", "--profile=fast", "-papp", "--no-run"]
+        );
+        assert!(!parse("nextest self update").is_cached());
     }
 }

@@ -149,6 +149,16 @@ impl Built {
         self.file.starts_with("build-script-")
     }
 
+    /// What the unit is to its package, in words fit for a message.
+    pub(crate) fn role(&self) -> String {
+        match self.file.split_once('-').unwrap_or_default() {
+            ("run", _) => "run of the build script".into(),
+            ("build", _) => "build script".into(),
+            ("lib", _) => "library".into(),
+            (kind, name) => format!("{kind} `{name}`"),
+        }
+    }
+
     /// When the compiler or the script was started. Cargo dates one file back to that moment.
     pub(crate) fn started(&self, build: &Utf8Path, unit: &UnitName) -> Result<SystemTime> {
         let [printed, _] = unit.script_files();

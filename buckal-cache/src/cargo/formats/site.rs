@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
 use buckal_workspace::cargo::config::{Config, cargo_home};
+use buckal_workspace::paths;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde::Deserialize;
 
@@ -24,7 +25,15 @@ pub(crate) struct BuildSite {
     pub(crate) members: BTreeMap<String, Utf8PathBuf>,
     /// Changes when a member's manifest does.
     pub(crate) manifests: Digest,
+    pub(crate) target: Utf8PathBuf,
+    /// The checkout, the target folder and the build folder.
     pub(crate) roots: Roots,
+    /// Those and Cargo's home: the paths that are swapped in a unit's files.
+    pub(crate) movable: Roots,
+    /// Cargo's home and the user's.
+    pub(crate) homes: Roots,
+    /// All of them, for naming an input.
+    pub(crate) places: Roots,
 }
 
 impl BuildSite {
@@ -45,16 +54,26 @@ impl BuildSite {
             member.manifest_path.pop();
             (member.name.into_inner(), member.manifest_path)
         });
+        let cargo_home = cargo_home(&invocation.folder).context("there is no home folder")?;
+        let home = paths::user_home().filter(|home| home.parent().is_some());
+        let mut folders: Vec<(_, &Utf8Path)> = vec![
+            ("build", &build),
+            ("target", &target),
+            ("checkout", &checkout),
+            ("cargo-home", &cargo_home),
+        ];
+        folders.extend(home.as_deref().map(|home| ("home", home)));
+        let roots = Roots::new(&folders[..3]);
         Ok(BuildSite {
             invocation: invocation.clone(),
-            roots: Roots::new(&[
-                ("build", &build),
-                ("target", &target),
-                ("checkout", &checkout),
-            ]),
-            cargo_home: cargo_home(&invocation.folder).context("there is no home folder")?,
+            movable: Roots::new(&folders[..4]),
+            homes: Roots::new(&folders[3..]),
+            places: Roots::new(&folders),
             members: members.collect(),
-            manifests: Digest::of(json),
+            manifests: Digest::of(roots.mark(json.as_bytes())),
+            roots,
+            cargo_home,
+            target,
             root,
             checkout,
             build,

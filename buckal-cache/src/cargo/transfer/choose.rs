@@ -2,10 +2,12 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::fmt;
-use std::rc::Rc;
+use std::sync::Arc;
+
+use rayon::prelude::*;
 
 use crate::cargo::formats::layout::UnitName;
-use crate::cargo::validity::record::{Present, Record};
+use crate::cargo::validity::record::Record;
 use crate::store::{Digest, Entry, Kind, Store};
 
 /// A mirror's entries, by key.
@@ -39,38 +41,53 @@ impl fmt::Display for Miss {
 
 pub(crate) struct Selection {
     /// Dependencies come before their dependents.
-    pub(crate) records: Vec<(Digest, Rc<Record>)>,
+    pub(crate) records: Vec<(Digest, Arc<Record>)>,
     pub(crate) misses: Vec<(UnitName, String)>,
 }
 
-/// `existing` has every unit in the build folder, with its record where that is known.
+/// Fails with the reason why a record cannot be used here.
+pub(crate) type Check<'a> = &'a (dyn Fn(&Record) -> anyhow::Result<()> + Sync);
+
+/// `existing` has every unit that stays in the build folder, with its record where that is known.
 pub(crate) fn choose(
     store: &Store,
     offers: &Offers,
-    present: &Present,
+    check: Check,
     existing: &BTreeMap<UnitName, Option<Digest>>,
     missing: &[&UnitName],
 ) -> Selection {
     let mut chooser = Chooser {
         store,
         offers,
-        present,
+        check,
         existing,
+        examined: HashMap::new(),
         verdicts: HashMap::new(),
         chosen: HashMap::new(),
         order: Vec::new(),
     };
     let mut misses = Vec::new();
     let mut candidates = Vec::new();
-    for unit in missing {
+    let examined = missing.par_iter().map(|unit| {
+        let stored = store.variants(Kind::Unit, unit.key());
+        let entries = stored
+            .iter()
+            .chain(offers.get(&unit.key()).into_iter().flatten());
+        let examine = |entry: &Entry| match Record::parse(entry, unit) {
+            Some(record) => checked(record, check),
+            None => Err("another version of cargo-buckal saved it".into()),
+        };
+        entries
+            .map(|entry| (entry.id, examine(entry)))
+            .collect::<Vec<_>>()
+    });
+    let examined: Vec<_> = examined.collect();
+    chooser.examined.extend(examined.iter().flatten().cloned());
+    for (unit, variants) in missing.iter().zip(examined) {
         let mut usable = Vec::new();
         let mut reason = None;
-        let stored = store.variants(Kind::Unit, unit.key());
-        for entry in stored
-            .iter()
-            .chain(offers.get(&unit.key()).into_iter().flatten())
-        {
-            match chooser.judge(unit, entry.id, || Record::parse(entry, unit)) {
+        for (id, _) in variants {
+            match chooser.judge(unit, id) {
                 Ok(candidate) => usable.push(candidate),
                 Err(why) => reason = reason.or(Some(why)),
             }
@@ -102,7 +119,7 @@ pub(crate) fn choose(
 #[derive(Clone)]
 struct Candidate {
     id: Digest,
-    record: Rc<Record>,
+    record: Arc<Record>,
     /// The length of its longest chain of dependencies.
     height: usize,
 }
@@ -110,52 +127,57 @@ struct Candidate {
 struct Chooser<'a> {
     store: &'a Store,
     offers: &'a Offers,
-    present: &'a Present<'a>,
+    check: Check<'a>,
     existing: &'a BTreeMap<UnitName, Option<Digest>>,
+    /// By their own conditions alone.
+    examined: HashMap<Digest, Result<Arc<Record>, Miss>>,
     verdicts: HashMap<Digest, Result<Candidate, Miss>>,
     chosen: HashMap<UnitName, Digest>,
     order: Vec<Candidate>,
 }
 
+fn checked(record: Record, check: Check) -> Result<Arc<Record>, Miss> {
+    check(&record).map_err(|it| format!("{it:#}"))?;
+    Ok(record.into())
+}
+
 impl Chooser<'_> {
-    fn judge(
-        &mut self,
-        unit: &UnitName,
-        id: Digest,
-        load: impl FnOnce() -> Option<Record>,
-    ) -> Result<Candidate, Miss> {
+    fn judge(&mut self, unit: &UnitName, id: Digest) -> Result<Candidate, Miss> {
         if let Some(verdict) = self.verdicts.get(&id) {
             return verdict.clone();
         }
-        let verdict = match self.existing.get(unit) {
+        let verdict = self.examine(unit, id).and_then(|it| self.join(id, it));
+        let verdict = verdict.and_then(|candidate| match self.existing.get(unit) {
             Some(record) if *record != Some(id) => Err("another build of it is here".into()),
-            _ => match load() {
-                Some(record) => self.examine(id, record),
-                None => Err("its record is gone".into()),
-            },
-        };
+            _ => Ok(candidate),
+        });
         self.verdicts.insert(id, verdict.clone());
         verdict
     }
 
-    fn examine(&mut self, id: Digest, record: Record) -> Result<Candidate, Miss> {
-        record.check(self.present).map_err(|it| format!("{it:#}"))?;
-        let (store, offers) = (self.store, self.offers);
+    fn examine(&self, unit: &UnitName, id: Digest) -> Result<Arc<Record>, Miss> {
+        if let Some(examined) = self.examined.get(&id) {
+            return examined.clone();
+        }
+        let offered = || {
+            let entry = self.offers.get(&unit.key())?.iter().find(|it| it.id == id);
+            Record::parse(entry?, unit)
+        };
+        let record = Record::load(self.store, unit, id).or_else(offered);
+        checked(record.ok_or("its record is gone")?, self.check)
+    }
+
+    /// Judges all that a record was built against.
+    fn join(&mut self, id: Digest, record: Arc<Record>) -> Result<Candidate, Miss> {
         let mut height = 0;
         for (unit, id) in &record.dependencies {
-            let offered = || {
-                let entry = offers.get(&unit.key())?.iter().find(|it| it.id == *id);
-                Record::parse(entry?, unit)
-            };
-            let load = || Record::load(store, unit, *id).or_else(offered);
-            let dependency = self.judge(unit, *id, load);
+            let dependency = self.judge(unit, *id);
             let dependency = dependency.map_err(|mut miss| {
                 miss.dependency.get_or_insert_with(|| unit.clone());
                 miss
             })?;
             height = height.max(dependency.height + 1);
         }
-        let record = Rc::new(record);
         Ok(Candidate { id, record, height })
     }
 

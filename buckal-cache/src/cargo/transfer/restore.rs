@@ -8,24 +8,33 @@ use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
 use super::choose::Selection;
+use super::plan::NewestFiles;
 use super::unit_index::{Known, UnitIndex};
-use crate::cargo::formats::dep_lists::UnitPaths;
 use crate::cargo::formats::fingerprint::Fingerprint;
 use crate::cargo::formats::layout::{self, Built, UnitName};
-use crate::cargo::formats::site::BuildSite;
-use crate::cargo::validity::record::Record;
+use crate::cargo::formats::unit_files::UnitFiles;
+use crate::cargo::validity::present::Present;
+use crate::cargo::validity::record::{Record, Seal};
 use crate::portable::item::{Content, Item, make_room};
 use crate::store::{Digest, Kind, LONG_AGO, Store};
 use crate::{Reporter, platform};
 
 pub(crate) struct Restorer<'a> {
     pub(crate) store: &'a Store,
-    pub(crate) workspace: &'a BuildSite,
-    /// What was in the build folder before.
+    pub(crate) present: &'a Present<'a>,
+    pub(crate) newest_files: &'a NewestFiles<'a>,
+    /// What stays in the build folder.
     pub(crate) built: &'a BTreeMap<UnitName, Built>,
     /// From before any input was read, so that Cargo sees every edit that the cache did not.
     pub(crate) now: SystemTime,
     pub(crate) reporter: &'a dyn Reporter,
+}
+
+/// A unit's fingerprint as Cargo will expect it here.
+struct Sealed {
+    hash: String,
+    /// `None` when it is among the unit's files.
+    json: Option<Vec<u8>>,
 }
 
 impl Restorer<'_> {
@@ -35,7 +44,8 @@ impl Restorer<'_> {
         selection: &Selection,
         index: &mut UnitIndex,
     ) -> HashSet<UnitName> {
-        let times = self.times(selection, index);
+        let seals = self.seals(selection);
+        let times = self.times(selection, &seals, index);
         let records = selection
             .records
             .iter()
@@ -55,7 +65,7 @@ impl Restorer<'_> {
                 let message = format!("{unit}: it needs {lacking}, which could not be restored");
                 self.reporter.detail("Missing", &message);
             } else {
-                match placed.and_then(|()| self.finish(id, record, time)) {
+                match placed.and_then(|()| self.finish(id, record, seals.get(unit), time)) {
                     Ok(known) => {
                         index.note(unit.clone(), known);
                         restored.insert(unit.clone());
@@ -76,15 +86,44 @@ impl Restorer<'_> {
         restored
     }
 
+    fn seals<'a>(&self, selection: &'a Selection) -> HashMap<&'a UnitName, Sealed> {
+        let mut seals: HashMap<_, Sealed> = HashMap::new();
+        for (_, record) in &selection.records {
+            let sealed = match &record.seal {
+                Seal::Fixed(hash) => Some(Sealed {
+                    hash: hash.clone(),
+                    json: None,
+                }),
+                Seal::Portable(portable) => {
+                    let hash = |unit: &UnitName| {
+                        let existing = self.built.get(unit).map(|it| it.hash.as_str());
+                        existing.or_else(|| Some(seals.get(unit)?.hash.as_str()))
+                    };
+                    let newest_file = || self.newest_files.of(&record.package);
+                    let filled = portable
+                        .fill(&self.present.setting(), hash, newest_file)
+                        .ok();
+                    filled.map(|it| Sealed {
+                        hash: it.hash_text(),
+                        json: serde_json::to_vec(&it).ok(),
+                    })
+                }
+            };
+            seals.extend(sealed.map(|it| (&record.unit, it)));
+        }
+        seals
+    }
+
     /// A unit gets the old time unless Cargo would then take it for stale, or its dependents for
     /// fresh when they are not.
     fn times<'a>(
         &self,
         selection: &'a Selection,
+        seals: &HashMap<&UnitName, Sealed>,
         index: &UnitIndex,
     ) -> HashMap<&'a UnitName, SystemTime> {
         // A macro's dependents may be in the profile of another target.
-        let build = &self.workspace.build;
+        let build = &self.present.workspace.build;
         let everywhere = layout::built_units(build, &layout::profiles(build));
         let dependents = dependents_by_hash(build, &everywhere);
         let mut times = HashMap::new();
@@ -98,8 +137,10 @@ impl Restorer<'_> {
                 let known = known.and_then(|known| Record::load(self.store, unit, known));
                 known.is_some_and(|it| it.dependencies.get(&record.unit) == Some(id))
             };
-            let mut waiting = dependents.get(&record.hash).into_iter().flatten();
-            let stays_old = record.conditions.inputs.is_empty()
+            let hash = seals.get(&record.unit).map(|it| &it.hash);
+            let mut waiting = hash.and_then(|it| dependents.get(it)).into_iter().flatten();
+            let stays_old = record.tracked.inputs.is_empty()
+                && !record.conditions.locked.is_empty()
                 && record.dependencies.keys().all(is_old)
                 && waiting.all(was_built_on_this);
             times.insert(&record.unit, if stays_old { *LONG_AGO } else { self.now });
@@ -108,7 +149,8 @@ impl Restorer<'_> {
     }
 
     fn place(&self, record: &Record, time: SystemTime) -> Result<()> {
-        let BuildSite { build, roots, .. } = self.workspace;
+        let (build, setting) = (&self.present.workspace.build, self.present.setting());
+        let files = UnitFiles::for_restoring(&setting);
         // A build that failed or was killed may have left messages or half of an `OUT_DIR`.
         platform::remove(&build.join(record.unit.fingerprint_folder()))?;
         platform::remove(&build.join(record.unit.own_folder()))?;
@@ -116,19 +158,30 @@ impl Restorer<'_> {
             let to = build.join(&item.path);
             match linkable(record, item, time) {
                 Some(blob) => make_room(&to).and_then(|()| Ok(self.store.link_out(blob, &to)?)),
-                None => item.place(self.store, &UnitPaths(roots), &to, time),
+                None => item.place(self.store, &files, &to, time),
             }
         })?;
+        fs_err::create_dir_all(build.join(record.unit.fingerprint_folder()))?;
         let mut items = record.files.iter();
         items.try_for_each(|item| item.seal(&build.join(&item.path), time))
     }
 
     /// Writes the hash file, without which Cargo takes the unit for dirty.
-    fn finish(&self, id: Digest, record: &Record, time: SystemTime) -> Result<Known> {
-        let (build, unit) = (&self.workspace.build, &record.unit);
+    fn finish(
+        &self,
+        id: Digest,
+        record: &Record,
+        sealed: Option<&Sealed>,
+        time: SystemTime,
+    ) -> Result<Known> {
+        let Sealed { hash, json } = sealed.context("its fingerprint cannot be made")?;
+        let (build, unit) = (&self.present.workspace.build, &record.unit);
         let folder = build.join(unit.fingerprint_folder());
+        if let Some(json) = json {
+            fs_err::write(build.join(Fingerprint::file(unit, &record.hash_file)), json)?;
+        }
         let unfinished = folder.join("unfinished");
-        fs_err::write(&unfinished, &record.hash)?;
+        fs_err::write(&unfinished, hash)?;
         platform::set_modified(&unfinished, time)?;
         fs_err::rename(unfinished, folder.join(&record.hash_file))?;
         self.store.touch(Kind::Unit, unit.key(), id);
@@ -136,7 +189,7 @@ impl Restorer<'_> {
         let linked = linked.filter(|item| linkable(record, item, time).is_some());
         Ok(Known {
             built: Built::read(build, unit).context("its record has no fingerprint")?,
-            record: Some(id),
+            record: Ok(id),
             linked: linked.map(|item| item.path.clone()).collect(),
         })
     }
@@ -145,7 +198,7 @@ impl Restorer<'_> {
         let paths = record.files.iter().map(|item| item.path.as_path());
         for path in paths.chain([record.unit.fingerprint_folder()]) {
             // What stays is harmless without its hash file.
-            let _ = platform::remove(&self.workspace.build.join(path));
+            let _ = platform::remove(&self.present.workspace.build.join(path));
         }
     }
 }

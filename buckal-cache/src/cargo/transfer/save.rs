@@ -1,243 +1,238 @@
 //! Copying built units into the store. The caller holds Cargo's locks and a lease.
 
 use std::collections::{BTreeMap, HashMap};
-use std::rc::Rc;
-use std::sync::Mutex;
-use std::time::SystemTime;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use buckal_prelude::facts::path_search::{Finding, PathSearch, Sections};
-use camino::{Utf8Path, Utf8PathBuf};
-use object::{Object, ObjectSection};
 use rayon::prelude::*;
 
-use super::unit_index::{Known, UnitIndex};
+use super::capture::capture;
+use super::unit_index::{Known, Refusal, UnitIndex};
 use crate::Reporter;
-use crate::cargo::formats::dep_lists::UnitPaths;
 use crate::cargo::formats::fingerprint::Fingerprint;
 use crate::cargo::formats::layout::{Built, UnitName};
-use crate::cargo::validity::describe::{Description, Subject};
+use crate::cargo::formats::portable_fingerprint::PortableFingerprint;
+use crate::cargo::validity::describe::describe;
+use crate::cargo::validity::description::{Description, Subject};
+use crate::cargo::validity::graph::Graph;
+use crate::cargo::validity::present::Present;
 use crate::cargo::validity::provenance::{Provenance, Witness};
-use crate::cargo::validity::record::{Conditions, Pin, Present, Record};
-use crate::portable::item::{Item, names_in};
-use crate::portable::roots::is_text;
-use crate::store::{Digest, Store};
+use crate::cargo::validity::record::{Conditions, Pin, Record, Seal};
+use crate::cargo::validity::watching::Sightings;
+use crate::store::{Digest, Kind, Store};
 
 pub(crate) struct Saver<'a> {
-    store: &'a Store,
-    present: &'a Present<'a>,
-    built: &'a BTreeMap<UnitName, Built>,
-    index: &'a mut UnitIndex,
-    witness: Witness,
-    reporter: &'a dyn Reporter,
-    by_hash: HashMap<&'a str, Vec<&'a UnitName>>,
-    records: HashMap<&'a UnitName, Option<Saved>>,
-    pub(crate) count: usize,
+    pub(crate) store: &'a Store,
+    pub(crate) present: &'a Present<'a>,
+    pub(crate) built: &'a BTreeMap<UnitName, Built>,
+    pub(crate) witness: Witness,
+    pub(crate) sightings: &'a Sightings,
+    pub(crate) reporter: &'a dyn Reporter,
 }
 
-type Saved = (Digest, Rc<Record>);
+/// A unit that may be saved, before its files are read.
+struct Draft<'a> {
+    unit: &'a UnitName,
+    dependencies: Vec<&'a UnitName>,
+    description: Description,
+    conditions: Conditions,
+    seal: Seal,
+    took: Duration,
+}
+
+#[derive(Default)]
+struct Progress<'a> {
+    /// Whether each unit is in the store, or will be.
+    verdicts: HashMap<&'a UnitName, bool>,
+    ids: HashMap<&'a UnitName, Digest>,
+    /// Dependencies come first.
+    drafts: Vec<Draft<'a>>,
+    refusals: Vec<(&'a UnitName, Refusal)>,
+}
 
 impl<'a> Saver<'a> {
-    pub(crate) fn new(
-        store: &'a Store,
-        present: &'a Present<'a>,
-        built: &'a BTreeMap<UnitName, Built>,
-        index: &'a mut UnitIndex,
-        witness: Witness,
-        reporter: &'a dyn Reporter,
-    ) -> Saver<'a> {
-        let mut by_hash: HashMap<_, Vec<_>> = HashMap::new();
-        for (unit, state) in built {
-            by_hash.entry(state.hash.as_str()).or_default().push(unit);
+    /// Saves units with their dependencies, and returns how many were new. Only trouble with the
+    /// store is an error.
+    pub(crate) fn save(&self, units: &[&'a UnitName], index: &mut UnitIndex) -> Result<usize> {
+        let graph = Graph::new(self.present.workspace, self.built);
+        let mut progress = Progress::default();
+        for unit in units {
+            self.consider(&graph, unit, index, &mut progress);
         }
-        Saver {
-            store,
-            present,
-            built,
-            index,
-            witness,
-            reporter,
-            by_hash,
-            records: HashMap::new(),
-            count: 0,
+        let Progress {
+            mut ids,
+            drafts,
+            refusals,
+            ..
+        } = progress;
+        for (unit, refusal) in refusals {
+            let message = format!("{unit} is not saved: {}", refusal.reason);
+            self.reporter.detail("Skipping", &message);
+            self.note(index, unit, Err(refusal));
         }
+        let records = drafts.into_par_iter().map(|draft| self.record(draft));
+        let records = records.collect::<Result<Vec<_>>>()?;
+        let count = records.len();
+        for (unit, dependencies, mut record) in records {
+            for dependency in dependencies {
+                let id = ids
+                    .get(dependency)
+                    .context("its dependencies form a circle")?;
+                record.dependencies.insert(dependency.clone(), *id);
+            }
+            let id = record.publish(self.store)?;
+            ids.insert(unit, id);
+            self.note(index, unit, Ok(id));
+        }
+        Ok(count)
     }
 
-    /// Saves a unit after its dependencies. Only trouble with the store is an error.
-    pub(crate) fn save(&mut self, unit: &'a UnitName) -> Result<Option<Saved>> {
-        if let Some(saved) = self.records.get(unit) {
-            return Ok(saved.clone());
+    fn note(&self, index: &mut UnitIndex, unit: &UnitName, record: Result<Digest, Refusal>) {
+        let built = self.built[unit].clone();
+        let linked = index.known(unit, &built).map(|it| it.linked.clone());
+        let linked = linked.unwrap_or_default();
+        index.note(
+            unit.clone(),
+            Known {
+                built,
+                record,
+                linked,
+            },
+        );
+    }
+
+    /// Returns whether the store has the unit, or can be given it.
+    fn consider(
+        &self,
+        graph: &Graph<'a>,
+        unit: &'a UnitName,
+        index: &UnitIndex,
+        progress: &mut Progress<'a>,
+    ) -> bool {
+        if let Some(verdict) = progress.verdicts.get(unit) {
+            return *verdict;
         }
-        self.records.insert(unit, None);
+        progress.verdicts.insert(unit, false);
         let built = &self.built[unit];
-        let id = self.index.record(unit, built);
-        let mut saved = id.and_then(|id| Some((id, Record::load(self.store, unit, id)?.into())));
-        if saved.is_none() {
-            match self.record(unit, built)? {
-                Ok(record) => {
-                    saved = Some((record.publish(self.store)?, record.into()));
-                    self.count += 1;
-                }
-                Err(reason) => {
-                    let message = format!("{unit} is not saved: {reason:#}");
-                    self.reporter.detail("Skipping", &message);
+        match index.known(unit, built).map(|it| &it.record) {
+            Some(Ok(id)) if self.store.entry(Kind::Unit, unit.key(), *id).is_some() => {
+                progress.ids.insert(unit, *id);
+            }
+            // A guess must not overrule what the watcher saw.
+            Some(Err(refusal)) if refusal.is_final => return false,
+            _ => {
+                let mut is_blocked = false;
+                let dependencies = graph.dependencies(unit).and_then(|all| {
+                    let lacking = all
+                        .iter()
+                        .filter(|it| !self.consider(graph, it, index, progress));
+                    let lacking = lacking
+                        .last()
+                        .map(|it| format!("it needs {it}, which is not"));
+                    is_blocked = lacking.is_some();
+                    lacking.map_or(Ok(all), |reason| Err(anyhow::Error::msg(reason)))
+                });
+                match dependencies.and_then(|all| self.draft(graph, unit, all)) {
+                    Ok(draft) => progress.drafts.push(draft),
+                    Err(reason) => {
+                        let started = built.started(&self.present.workspace.build, unit);
+                        let witness = started.map(|it| self.witness.of_unit(it));
+                        let is_final = matches!(witness, Ok(Witness::RanCargo(_)));
+                        let refusal = Refusal {
+                            reason: format!("{reason:#}"),
+                            is_final,
+                            is_curable: !is_final && !is_blocked,
+                        };
+                        progress.refusals.push((unit, refusal));
+                        return false;
+                    }
                 }
             }
-            let linked = self.index.known(unit, built).map(|it| it.linked.clone());
-            let known = Known {
-                built: built.clone(),
-                record: saved.as_ref().map(|(id, _)| *id),
-                linked: linked.unwrap_or_default(),
-            };
-            self.index.note(unit.clone(), known);
         }
-        self.records.insert(unit, saved.clone());
-        Ok(saved)
+        progress.verdicts.insert(unit, true);
+        true
     }
 
-    /// The inner error is a reason to leave the unit out.
-    fn record(&mut self, unit: &UnitName, built: &Built) -> Result<Result<Record>> {
-        let (fingerprint, started, edges) = match self.edges(unit, built) {
-            Ok(found) => found,
-            Err(reason) => return Ok(Err(reason)),
-        };
-        let mut dependencies = BTreeMap::new();
-        for edge in edges {
-            match self.save(edge)? {
-                Some(saved) => dependencies.insert(edge.clone(), saved),
-                None => return Ok(Err(anyhow::anyhow!("it needs {edge}, which is not"))),
-            };
-        }
+    /// The error is a reason to leave the unit out.
+    fn draft(
+        &self,
+        graph: &Graph<'a>,
+        unit: &'a UnitName,
+        dependencies: Vec<&'a UnitName>,
+    ) -> Result<Draft<'a>> {
+        ensure!(self.store.is_writable(), "the store is read-only");
+        let (present, built, node) = (self.present, &self.built[unit], graph.node(unit)?);
         let subject = Subject {
-            present: self.present,
+            present,
+            graph,
             unit,
             built,
-            fingerprint: &fingerprint,
-            dependencies: dependencies.values().map(|(_, it)| &**it).collect(),
         };
-        let described = subject.describe(&|path| self.is_generated(path));
-        let vetted = described.and_then(|description| {
-            let history = Provenance::new(&subject, &description, started, self.witness);
-            Ok((history.conditions()?, description))
-        });
-        let (mut conditions, mut description) = match vetted {
-            Ok(vetted) => vetted,
-            Err(reason) => return Ok(Err(reason)),
+        let description = describe(&subject, self.sightings)?;
+        let provenance = Provenance {
+            subject: &subject,
+            description: &description,
+            started: node.started,
+            witness: self.witness.of_unit(node.started),
         };
-        let files = self.capture(unit, built, &mut description)?;
-        self.pin(&mut conditions, description.pin);
-        let dependencies = dependencies.into_iter();
-        Ok(Ok(Record {
-            unit: unit.clone(),
-            hash_file: built.file.clone(),
-            hash: built.hash.clone(),
-            dependencies: dependencies.map(|(unit, (id, _))| (unit, id)).collect(),
+        let conditions = provenance.conditions()?;
+        let seal = match node.fingerprint.hash_text() == built.hash {
+            false => Seal::Fixed(built.hash.clone()),
+            true => {
+                let compilation = (!built.is_script_run()).then(|| graph.compilation(unit));
+                let compilation = compilation.transpose()?;
+                Seal::Portable(Box::new(PortableFingerprint::new(
+                    node.fingerprint.clone(),
+                    compilation.as_ref().map(|it| it.crate_root.as_path()),
+                    node.edges.iter().map(|found| found[0].clone()).collect(),
+                    &present.setting(),
+                )))
+            }
+        };
+        let took = built
+            .finished
+            .duration_since(node.started)
+            .unwrap_or_default();
+        Ok(Draft {
+            unit,
+            dependencies,
+            description,
             conditions,
-            influence: description.influence,
+            seal,
+            took,
+        })
+    }
+
+    /// The record lacks its dependencies, whose ids are not known yet.
+    fn record(&self, mut draft: Draft<'a>) -> Result<(&'a UnitName, Vec<&'a UnitName>, Record)> {
+        let (unit, workspace) = (draft.unit, self.present.workspace);
+        let built = &self.built[unit];
+        let mut sealed = vec![unit.fingerprint_folder().join(&built.file)];
+        if let Seal::Portable(_) = draft.seal {
+            sealed.push(Fingerprint::file(unit, &built.file));
+        }
+        let files = capture(
+            self.store,
+            self.present,
+            (unit, built),
+            &sealed,
+            &mut draft.description,
+        )?;
+        for (place, reason) in draft.description.pins {
+            let paths = place.paths(workspace);
+            draft.conditions.pins.insert(place, Pin { paths, reason });
+        }
+        let record = Record {
+            unit: unit.clone(),
+            package: workspace.places.portable(&draft.description.package),
+            hash_file: built.file.clone(),
+            seal: draft.seal,
+            dependencies: BTreeMap::new(),
+            conditions: draft.conditions,
+            tracked: draft.description.tracked,
+            took: draft.took,
             files,
-        }))
-    }
-
-    /// The units that it was built against, provided that they are still the ones in the folder.
-    fn edges(
-        &self,
-        unit: &UnitName,
-        built: &Built,
-    ) -> Result<(Fingerprint, SystemTime, Vec<&'a UnitName>)> {
-        ensure!(!built.hash.is_empty(), "its last build did not finish");
-        let build = &self.present.workspace.build;
-        let fingerprint = Fingerprint::read(build, unit, built)?;
-        let started = built.started(build, unit)?;
-        let mut edges = Vec::new();
-        for (name, hash) in fingerprint.dependencies() {
-            let stale = || format!("its dependency `{name}` has changed since");
-            let mut found = self.by_hash.get(hash.as_str()).with_context(stale)?.clone();
-            // Two runs of one script can have the same hash, so both count as dependencies. One
-            // of them may well be younger than this unit, but nothing that they rest on may.
-            if found.iter().any(|it| it.profile() == unit.profile()) {
-                found.retain(|it| it.profile() == unit.profile());
-            }
-            let mut elders = found.clone();
-            if let [twin, _, ..] = found[..] {
-                ensure!(self.built[twin].is_script_run(), stale());
-                elders.clear();
-                for (_, hash) in Fingerprint::read(build, twin, &self.built[twin])?.dependencies() {
-                    elders.extend(self.by_hash.get(hash.as_str()).with_context(stale)?);
-                }
-            }
-            for elder in elders {
-                ensure!(self.built[elder].started(build, elder)? <= started, stale());
-            }
-            edges.extend(found);
-        }
-        Ok((fingerprint, started, edges))
-    }
-
-    fn is_generated(&self, path: &Utf8Path) -> bool {
-        let Ok(inside) = path.strip_prefix(&self.present.workspace.build) else {
-            return false;
         };
-        let mut runs = self.built.iter().filter(|(_, it)| it.is_script_run());
-        inside.iter().all(|part| part != "..")
-            && runs.any(|(unit, _)| inside.starts_with(unit.out_dir()))
+        Ok((unit, draft.dependencies, record))
     }
-
-    fn capture(
-        &self,
-        unit: &UnitName,
-        built: &Built,
-        description: &mut Description,
-    ) -> Result<Vec<Item>> {
-        let workspace = self.present.workspace;
-        let (store, build, roots) = (self.store, &workspace.build, &workspace.roots);
-        let folder = unit.fingerprint_folder();
-        let bookkeeping = names_in(&build.join(folder)).into_iter();
-        let bookkeeping = bookkeeping.filter(|name| *name != built.file);
-        let mut paths: Vec<Utf8PathBuf> = bookkeeping.map(|name| folder.join(name)).collect();
-        let outputs = description.outputs.iter();
-        paths.extend(outputs.filter(|it| !it.starts_with(folder)).cloned());
-        paths.retain(|path| *path != unit.own_folder().join(".lock"));
-
-        let mut search = PathSearch::new(&roots.paths());
-        search.sources = description.sources.iter().map(Into::into).collect();
-        search.sections = sections;
-        let worst = Mutex::new((Finding::Absent, Utf8Path::new("")));
-        let items = paths.par_iter().map(|path| {
-            Item::capture(store, &UnitPaths(roots), build, path, |bytes| {
-                if !path.starts_with(folder) && path.extension() != Some("d") {
-                    let finding = match is_text(bytes) && !roots.are_disguised_in(bytes) {
-                        // Its paths are swapped.
-                        true => Finding::Absent,
-                        false => search.scan(bytes),
-                    };
-                    let finding = (finding, path.as_path());
-                    let mut worst = worst.lock().unwrap_or_else(|it| it.into_inner());
-                    *worst = finding.max(*worst);
-                }
-            })
-        });
-        let items = items.collect::<Result<_>>()?;
-        let (finding, path) = worst.into_inner().unwrap_or_else(|it| it.into_inner());
-        let name = path.file_name().unwrap_or_default();
-        if finding == Finding::Present {
-            description.pin_for(&format!("`{name}` holds that path"));
-        } else if finding == Finding::Opaque && (description.may_hide_path || built.is_script_run())
-        {
-            description.pin_for(&format!("the bitcode in `{name}` may hold that path"));
-        }
-        Ok(items)
-    }
-
-    fn pin(&self, conditions: &mut Conditions, reason: Option<String>) {
-        let paths = self.present.workspace.roots.paths();
-        conditions.only_at = reason.map(|reason| Pin { paths, reason });
-    }
-}
-
-fn sections(bytes: &[u8]) -> Option<Sections<'_>> {
-    let file = object::File::parse(bytes).ok()?;
-    let sections = file.sections();
-    sections
-        .map(|it| Some((it.name_bytes().ok()?, it.data().ok()?)))
-        .collect()
 }

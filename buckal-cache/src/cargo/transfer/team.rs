@@ -1,4 +1,4 @@
-//! Exchanging dependencies' units with a mirror. Its records are judged as the store's own are.
+//! Exchanging units with a mirror. Its records are judged as the store's own are.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -10,7 +10,6 @@ use super::unit_index::UnitIndex;
 use crate::Reporter;
 use crate::cargo::formats::layout::{self, Locks, UnitName};
 use crate::cargo::formats::site::BuildSite;
-use crate::cargo::validity::record::Record;
 use crate::report::count;
 use crate::store::{Digest, Entry, Kind, Mirror, Store};
 
@@ -33,8 +32,7 @@ impl Exchange<'_> {
         choose: impl Fn(&Offers) -> Selection,
     ) -> Selection {
         let local = choose(&Offers::new());
-        let could_help = local.misses.iter().any(|it| self.is_dependency(&it.0));
-        let Some(mirror) = self.mirror().filter(|_| could_help) else {
+        let Some(mirror) = self.mirror().filter(|_| !local.misses.is_empty()) else {
             return local;
         };
         let widened = self.offers(mirror, missing).and_then(|mut offers| {
@@ -52,7 +50,7 @@ impl Exchange<'_> {
         widened.inspect_err(warn).ok().flatten().unwrap_or(local)
     }
 
-    /// Offers the mirror the saved units of downloaded packages. Any trouble is a warning.
+    /// Offers the mirror the saved units. Any trouble is a warning.
     pub(crate) fn publish(&self, locks: &Locks) {
         let Some(mirror) = self.mirror().filter(|it| it.is_writable()) else {
             return;
@@ -60,16 +58,14 @@ impl Exchange<'_> {
         let build = &self.workspace.build;
         let index = UnitIndex::read(build);
         let built = layout::built_units(build, &locks.profiles).into_iter();
-        let saved = built.filter(|(unit, _)| self.is_dependency(unit));
-        let saved = saved.filter_map(|(unit, state)| Some((index.record(&unit, &state)?, unit)));
+        let saved = built.filter_map(|(unit, state)| Some((index.record(&unit, &state)?, unit)));
         if let Err(error) = self.upload(mirror, &saved.collect()) {
             self.warn(&format!("cannot publish to `{}`", mirror.name()), &error);
         }
     }
 
     fn offers(&self, mirror: &dyn Mirror, missing: &[&UnitName]) -> Result<Offers> {
-        let wanted = missing.iter().filter(|unit| self.is_dependency(unit));
-        let keys: Vec<_> = wanted.map(|unit| unit.key()).collect();
+        let keys: Vec<_> = missing.iter().map(|unit| unit.key()).collect();
         let mut offers = Offers::new();
         for (key, entry) in mirror.variants(&keys)? {
             if entry.is_intact() {
@@ -134,12 +130,17 @@ impl Exchange<'_> {
             return Ok(());
         }
         let _lease = store.lease()?;
-        let entries = saved.iter().filter_map(|(id, unit)| {
-            let entry = store.entry(Kind::Unit, unit.key(), *id)?;
-            let is_downloaded = !Record::parse(&entry, unit)?.conditions.locked.is_empty();
-            is_downloaded.then(|| (unit.key(), entry))
-        });
-        let new = mirror.upload(store, &entries.collect::<Vec<_>>())?;
+        // Dependencies go first, so that a service which turns a large program down still gets them.
+        let is_member =
+            |it: &(&Digest, &UnitName)| self.workspace.members.contains_key(it.1.package());
+        let (members, dependencies): (Vec<_>, Vec<_>) = saved.iter().partition(is_member);
+        let mut new = 0;
+        for units in [dependencies, members].iter().filter(|it| !it.is_empty()) {
+            let entries = units.iter().filter_map(|(id, unit)| {
+                Some((unit.key(), store.entry(Kind::Unit, unit.key(), **id)?))
+            });
+            new += mirror.upload(store, &entries.collect::<Vec<_>>())?;
+        }
         if new > 0 {
             let message = format!("{} to `{}`", count(new, "unit"), mirror.name());
             self.reporter.status("Published", &message);
@@ -148,11 +149,8 @@ impl Exchange<'_> {
     }
 
     fn mirror(&self) -> Option<&dyn Mirror> {
-        self.mirror.filter(|mirror| mirror.is_usable())
-    }
-
-    fn is_dependency(&self, unit: &UnitName) -> bool {
-        !self.workspace.members.contains_key(unit.package())
+        self.mirror
+            .filter(|mirror| mirror.is_usable() && self.store.is_writable())
     }
 
     fn warn(&self, what: &str, error: &anyhow::Error) {

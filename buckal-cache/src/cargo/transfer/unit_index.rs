@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::cargo::formats::layout::{Built, UnitName};
 use crate::store::Digest;
 
-const FILE_NAME: &str = ".buckal-cache-v1.json";
+const FILE_NAME: &str = ".buckal-cache-v2.json";
 const MOST_PLANS: usize = 12;
 
 #[derive(Default, Deserialize, Serialize)]
@@ -18,16 +18,27 @@ pub(crate) struct UnitIndex {
     units: BTreeMap<UnitName, Known>,
     /// The units that recent commands needed, the latest first.
     plans: Vec<(Digest, Vec<UnitName>)>,
+    /// Why the store did not give some units, the last time that any was needed.
+    pub(crate) misses: BTreeMap<UnitName, String>,
 }
 
 /// Holds for as long as the unit's hash file is the same.
 #[derive(Deserialize, Serialize)]
 pub(crate) struct Known {
     pub(crate) built: Built,
-    /// `None` for a unit that could not be saved.
-    pub(crate) record: Option<Digest>,
+    pub(crate) record: Result<Digest, Refusal>,
     /// Its files that may be hard links into the store.
     pub(crate) linked: Vec<Utf8PathBuf>,
+}
+
+/// Why a unit was not saved.
+#[derive(Clone, Deserialize, Serialize)]
+pub(crate) struct Refusal {
+    pub(crate) reason: String,
+    /// Whether the cache saw it being built.
+    pub(crate) is_final: bool,
+    /// Whether building it again under the watcher could change that.
+    pub(crate) is_curable: bool,
 }
 
 impl UnitIndex {
@@ -45,7 +56,11 @@ impl UnitIndex {
     }
 
     pub(crate) fn record(&self, unit: &UnitName, built: &Built) -> Option<Digest> {
-        self.known(unit, built)?.record
+        self.known(unit, built)?.record.clone().ok()
+    }
+
+    pub(crate) fn refusal(&self, unit: &UnitName) -> Option<&Refusal> {
+        self.units.get(unit)?.record.as_ref().err()
     }
 
     pub(crate) fn note(&mut self, unit: UnitName, known: Known) {

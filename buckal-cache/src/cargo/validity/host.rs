@@ -1,14 +1,15 @@
 //! Facts about this machine and its variables that Cargo's fingerprints leave out.
 
-use std::cell::OnceCell;
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 use std::time::SystemTime;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use buckal_prelude::facts::tools::{self, Survey, Variables};
 use buckal_prelude::facts::variables::is_set_by_cargo;
 use buckal_workspace::cargo::config::Config;
-use camino::Utf8Path;
+use buckal_workspace::paths;
+use camino::{Utf8Path, Utf8PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::cargo::formats::site::BuildSite;
@@ -16,9 +17,10 @@ use crate::process;
 use crate::store::Digest;
 
 /// How much of the machine a unit touches. Each level includes the one before.
-#[derive(Clone, Copy, Debug, Deserialize, Eq, Ord, PartialEq, PartialOrd, Serialize)]
+#[derive(Clone, Copy, Debug, Default, Deserialize, Eq, Ord, PartialEq, PartialOrd, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Tools {
+    #[default]
     Compiler,
     Linker,
     /// Whatever a build script may run.
@@ -32,9 +34,10 @@ pub(crate) struct Host<'a> {
     workspace: &'a BuildSite,
     config: Config,
     variables: Variables,
-    compiler: Surveyed,
-    linker: OnceCell<Surveyed>,
-    native: OnceCell<Surveyed>,
+    compiler: OnceLock<Result<Surveyed, String>>,
+    toolchain_folders: OnceLock<Vec<Utf8PathBuf>>,
+    linker: OnceLock<Surveyed>,
+    native: OnceLock<Surveyed>,
 }
 
 struct Surveyed {
@@ -54,11 +57,12 @@ impl<'a> Host<'a> {
         variables.insert("CLIPPY_ARGS".into(), flags.collect());
         Ok(Host {
             workspace,
-            compiler: survey_compiler(workspace, &config)?.into(),
+            compiler: OnceLock::new(),
+            toolchain_folders: OnceLock::new(),
             config,
             variables,
-            linker: OnceCell::new(),
-            native: OnceCell::new(),
+            linker: OnceLock::new(),
+            native: OnceLock::new(),
         })
     }
 
@@ -72,29 +76,60 @@ impl<'a> Host<'a> {
         value.filter(|_| !is_set_by_cargo(name))
     }
 
-    pub(crate) fn facts(&self, tools: Tools, tuned_for_cpu: bool) -> Facts {
-        let surveys = self.surveys(tools);
+    pub(crate) fn variables(&self) -> &Variables {
+        &self.variables
+    }
+
+    pub(crate) fn facts(&self, tools: Tools, tuned_for_cpu: bool) -> Result<Facts> {
+        let surveys = self.surveys(tools)?;
         let mut facts: Facts = surveys.flat_map(|survey| survey.facts.clone()).collect();
         if tuned_for_cpu {
             facts.insert("the processor".into(), Digest::of(tools::processor()));
         }
-        facts
+        Ok(facts)
     }
 
-    pub(crate) fn tools_changed(&self, tools: Tools) -> Option<SystemTime> {
-        self.surveys(tools).filter_map(|it| it.changed).max()
+    pub(crate) fn tools_changed(&self, tools: Tools) -> Result<Option<SystemTime>> {
+        Ok(self.surveys(tools)?.filter_map(|it| it.changed).max())
+    }
+
+    /// The folders for which rustc's version vouches.
+    pub(crate) fn toolchain_folders(&self) -> &[Utf8PathBuf] {
+        self.toolchain_folders.get_or_init(|| {
+            let mut rustc = self.workspace.invocation.tool(rustc(&self.config));
+            let sysroot = process::output(rustc.arg("--print=sysroot")).ok();
+            let sysroot = sysroot.map(|it| Utf8PathBuf::from(it.trim_end()));
+            // A system's package puts Rust among everything else.
+            let sysroot = sysroot.map(|it| match it.join("include").exists() {
+                true => it.join("lib/rustlib"),
+                false => it,
+            });
+            let rustup = paths::tool_home("RUSTUP_HOME", ".rustup");
+            let folders = sysroot
+                .into_iter()
+                .chain(rustup)
+                .filter(|it| it.is_absolute());
+            let with_real = folders.flat_map(|it| [it.canonicalize_utf8().ok(), Some(it)]);
+            with_real.flatten().collect()
+        })
     }
 
     pub(crate) fn tunes_native_code(&self) -> bool {
         tools::tunes_native_code(&self.variables)
     }
 
-    fn surveys(&self, tools: Tools) -> impl Iterator<Item = &Surveyed> {
+    fn surveys(&self, tools: Tools) -> Result<impl Iterator<Item = &Surveyed>> {
+        let compiler = self.compiler.get_or_init(|| {
+            let survey = survey_compiler(self.workspace, &self.config);
+            survey.map(Into::into).map_err(|it| format!("{it:#}"))
+        });
         let linker = || self.linker.get_or_init(|| self.survey_linker().into());
         let native = || self.native.get_or_init(|| self.survey_native().into());
-        std::iter::once(&self.compiler)
-            .chain((tools >= Tools::Linker).then(linker))
-            .chain((tools >= Tools::Native).then(native))
+        Ok(
+            std::iter::once(compiler.as_ref().map_err(|it| anyhow!("{it}"))?)
+                .chain((tools >= Tools::Linker).then(linker))
+                .chain((tools >= Tools::Native).then(native)),
+        )
     }
 
     fn survey_linker(&self) -> Survey {
@@ -113,17 +148,26 @@ impl<'a> Host<'a> {
     }
 }
 
+fn rustc(config: &Config) -> Utf8PathBuf {
+    config.build_tool("rustc").unwrap_or_else(|| "rustc".into())
+}
+
 fn survey_compiler(workspace: &BuildSite, config: &Config) -> Result<Survey> {
     let invocation = &workspace.invocation;
-    let rustc = config.build_tool("rustc").unwrap_or_else(|| "rustc".into());
-    let (cargo, rustc) = rayon::join(
-        || process::output(invocation.cargo().arg("-V")),
-        || process::output(invocation.tool(&rustc).arg("-vV")),
-    );
+    // Not on the pool, whose other threads may be waiting for this survey.
+    let (cargo, rustc) = std::thread::scope(|scope| {
+        let cargo = scope.spawn(|| process::output(invocation.cargo().arg("-V")));
+        let rustc = process::output(invocation.tool(rustc(config)).arg("-vV"));
+        (
+            cargo
+                .join()
+                .unwrap_or_else(|_| Err(anyhow!("cannot run `cargo`"))),
+            rustc,
+        )
+    });
     let mut survey = Survey::default();
     survey.add("Cargo's version", cargo?);
     survey.add("rustc's version", rustc?);
-    survey.add("`CARGO_HOME`", workspace.cargo_home.as_str());
     if let Ok(value) = std::env::var("RUSTC_BOOTSTRAP") {
         survey.add("the variable `RUSTC_BOOTSTRAP`", value);
     }

@@ -8,13 +8,14 @@ use std::time::SystemTime;
 
 use anyhow::{Result, ensure};
 use buckal_prelude::facts::variables::is_set_by_cargo;
+use memchr::memmem;
 
-use super::describe::{Description, Subject};
+use super::description::{Description, Subject};
+use super::inputs::Input;
 use super::record::Conditions;
-use super::sources::Input;
 use crate::cargo::formats::fingerprint::Local;
 use crate::cargo::formats::site::Locked;
-use crate::platform;
+use crate::{git, platform};
 
 /// What the cache knows of how the units in a build folder came to be.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,72 +27,74 @@ pub(crate) enum Witness {
     RanCargo(SystemTime),
 }
 
-pub(crate) struct Provenance<'a> {
-    subject: &'a Subject<'a>,
-    description: &'a Description,
-    started: SystemTime,
+impl Witness {
     /// `Nothing` for a unit that is older than what the cache saw.
-    witness: Witness,
-}
-
-impl<'a> Provenance<'a> {
-    pub(crate) fn new(
-        subject: &'a Subject<'a>,
-        description: &'a Description,
-        started: SystemTime,
-        witness: Witness,
-    ) -> Provenance<'a> {
-        let witness = match witness {
-            Witness::Restored(since) | Witness::RanCargo(since) if since <= started => witness,
+    pub(crate) fn of_unit(self, started: SystemTime) -> Witness {
+        match self {
+            Witness::Restored(since) | Witness::RanCargo(since) if since <= started => self,
             _ => Witness::Nothing,
-        };
-        Provenance {
-            subject,
-            description,
-            started,
-            witness,
         }
     }
+}
 
+pub(crate) struct Provenance<'a, 'g> {
+    pub(crate) subject: &'a Subject<'a, 'g>,
+    pub(crate) description: &'a Description,
+    pub(crate) started: SystemTime,
+    pub(crate) witness: Witness,
+}
+
+impl Provenance<'_, '_> {
     /// The conditions under which the unit was built, or the reason why they are in doubt.
     pub(crate) fn conditions(&self) -> Result<Conditions> {
-        let Description {
-            package,
-            tools,
-            tuned_for_cpu,
-            declared,
-            undeclared,
-            ..
-        } = self.description;
-        let present = self.subject.present;
-        let mut locked = Vec::new();
-        match present.workspace.is_downloaded(package) {
-            true => locked = self.locked_entries()?,
-            false => self.check_seen()?,
+        let (present, description) = (self.subject.present, self.description);
+        let is_downloaded = present.workspace.is_downloaded(&description.package);
+        if !is_downloaded && !description.is_watched {
+            self.check_built_here()?;
         }
         if !matches!(self.witness, Witness::RanCargo(_)) {
             self.check_same_machine()?;
         }
         self.check_outputs()?;
         let mut inputs = Vec::new();
-        for input in &self.description.inputs {
-            let measure = present.sources.measure(input)?;
+        for input in &description.inputs {
+            let measure = present.inputs.measure(input)?;
+            // Cargo reads manifests well before it starts a unit.
+            let read = match (self.witness, input) {
+                (Witness::Restored(since) | Witness::RanCargo(since), Input::File(path))
+                    if path.ends_with("/Cargo.toml") =>
+                {
+                    since
+                }
+                _ => self.started,
+            };
             ensure!(
-                measure.changed < self.started,
+                measure.changed < read,
                 "{input} changed during its build or since"
             );
             inputs.push((input.clone(), measure.digest));
         }
-        let names = declared.union(undeclared).filter(|it| !is_set_by_cargo(it));
-        let variables = names.map(|name| (name.clone(), present.variable(name)));
+        let names = description.tracked.variables.union(&description.variables);
+        let names = names.filter(|it| !is_set_by_cargo(it));
+        let prefixes = description.prefixes.iter();
         Ok(Conditions {
-            tools: *tools,
-            tuned_for_cpu: *tuned_for_cpu,
-            host: present.host.facts(*tools, *tuned_for_cpu),
-            locked,
-            variables: variables.collect(),
+            is_watched: description.is_watched,
+            tools: description.tools,
+            tuned_for_cpu: description.tuned_for_cpu,
+            host: present
+                .host
+                .facts(description.tools, description.tuned_for_cpu)?,
+            locked: if is_downloaded {
+                self.locked_entries()?
+            } else {
+                Vec::new()
+            },
+            variables: names.map(|it| (it.clone(), present.variable(it))).collect(),
+            prefixes: prefixes
+                .map(|it| (it.clone(), present.variables_starting(it)))
+                .collect(),
             inputs,
-            only_at: None,
+            pins: Default::default(),
         })
     }
 
@@ -117,50 +120,96 @@ impl<'a> Provenance<'a> {
         let named = named.filter(|locked| locked.name == self.subject.unit.package());
         let entries: Vec<_> = named.filter(is_this).cloned().collect();
         ensure!(!entries.is_empty(), "`Cargo.lock` no longer has it");
-        let is_edited = present.sources.is_edited(package);
+        let is_edited = present.inputs.is_edited(package);
         ensure!(!is_edited, "`{package}` has been edited");
         Ok(entries)
     }
 
-    fn check_seen(&self) -> Result<()> {
-        let present = self.subject.present;
-        let workspace = present.workspace;
-        let (Witness::Restored(since) | Witness::RanCargo(since)) = self.witness else {
-            anyhow::bail!("the cache did not see it being built");
-        };
+    /// For a path package that nothing watched.
+    fn check_built_here(&self) -> Result<()> {
+        let Description {
+            tracked,
+            variables,
+            prefixes,
+            inputs,
+            ..
+        } = self.description;
         // Units have the same names in every checkout, so any of them might have built this one.
         ensure!(
-            !present.is_build_shared(),
+            !self.subject.present.is_build_shared(),
             "other checkouts may share the build folder"
         );
-        // Cargo reads manifests well before it starts a unit.
-        for folder in [&self.description.package, &workspace.root] {
-            let manifest = Input::Path(workspace.roots.portable(&folder.join("Cargo.toml")));
-            let changed = platform::changed(&fs_err::metadata(folder.join("Cargo.toml"))?);
-            ensure!(
-                changed < since,
-                "{manifest} changed during its build or since"
-            );
+        if self.witness == Witness::Nothing {
+            let is_certain = !inputs.contains(&Input::Surroundings) && self.names_this_checkout();
+            ensure!(is_certain, "the cache did not see it being built");
         }
-        let mut hidden = self
-            .description
-            .undeclared
-            .difference(&self.description.declared);
-        if let (Witness::Restored(_), Some(name)) = (self.witness, hidden.next()) {
-            anyhow::bail!("it may have read `{name}`, whose value only `cache cargo` would know");
+        if !matches!(self.witness, Witness::RanCargo(_)) {
+            let hidden = variables.difference(&tracked.variables).chain(prefixes);
+            if let Some(name) = hidden.into_iter().find(|it| !is_set_by_cargo(it)) {
+                let what = if name.is_empty() {
+                    "any variable".into()
+                } else {
+                    format!("`{name}`")
+                };
+                anyhow::bail!("it may have read {what}, whose value only `cache cargo` would know");
+            }
         }
         Ok(())
     }
 
+    /// rustc notes its working folder in a crate's metadata and in debug info.
+    fn names_this_checkout(&self) -> bool {
+        let workspace = self.subject.present.workspace;
+        let Ok(compilation) = self.subject.graph.compilation(self.subject.unit) else {
+            return false;
+        };
+        // The bytes that end a string there.
+        let names = |bytes: &[u8], path: &camino::Utf8Path| {
+            let ends = memmem::find_iter(bytes, path.as_str()).map(|it| it + path.as_str().len());
+            ends.into_iter()
+                .any(|end| matches!(bytes.get(end), Some(0 | 0xc1)))
+        };
+        let inside = workspace
+            .root
+            .strip_prefix(&workspace.checkout)
+            .unwrap_or(&workspace.root);
+        let others = git::worktrees(&workspace.checkout)
+            .unwrap_or_default()
+            .into_iter();
+        let others = others.filter(|it| *it != workspace.checkout);
+        let others: Vec<camino::Utf8PathBuf> = others
+            .map(|it| it.join(inside).components().collect())
+            .collect();
+        let outputs = compilation
+            .outputs
+            .iter()
+            .filter(|it| it.extension() != Some("d"));
+        // A library holds only its own code, and a program that of its dependencies too.
+        let is_evidence = |bytes: Vec<u8>| {
+            let is_mixed = compilation.is_linked && others.iter().any(|it| names(&bytes, it));
+            let root = compilation.working_folder.join(&compilation.crate_root);
+            !is_mixed && (names(&bytes, &compilation.working_folder) || names(&bytes, &root))
+        };
+        outputs
+            .flat_map(|it| fs_err::read(workspace.build.join(it)))
+            .any(is_evidence)
+    }
+
     /// Looks for signs that a build by others had other tools or variables than this process has.
     fn check_same_machine(&self) -> Result<()> {
-        let host = &self.subject.present.host;
-        let changed = host.tools_changed(self.description.tools);
+        let Subject {
+            present,
+            graph,
+            unit,
+            ..
+        } = *self.subject;
+        let host = present.host;
+        let changed = host.tools_changed(self.description.tools)?;
         ensure!(
             changed.is_none_or(|changed| changed < self.subject.built.written),
             "a tool that it may have used has been replaced since"
         );
-        for local in &self.subject.fingerprint.local {
+        for local in &graph.node(unit)?.fingerprint.local {
             if let Local::RerunIfEnvChanged { var, val } = local {
                 // rustup may add to `PATH` on the way to Cargo.
                 let is_same = host.variable(var) == val.as_deref();
@@ -169,6 +218,24 @@ impl<'a> Provenance<'a> {
                     "it was built with another value of `{var}`"
                 );
             }
+        }
+        let compilation = graph.compilation(unit).ok();
+        for (name, value) in compilation.iter().flat_map(|it| &it.dep_info.variables) {
+            // The value may also have come from its script, which has a record of its own.
+            let is_from_script = || {
+                let node = graph.node(unit).ok();
+                let edges = node.iter().flat_map(|it| it.edges.concat());
+                let printed = edges.map(|it| present.workspace.build.join(&it.script_files()[0]));
+                let line = format!("rustc-env={name}=");
+                printed
+                    .flat_map(fs_err::read)
+                    .any(|it| memmem::find(&it, line.as_bytes()).is_some())
+            };
+            let is_same = host.variable(name) == value.as_deref();
+            ensure!(
+                is_same || is_set_by_cargo(name) || is_from_script(),
+                "it was built with another value of `{name}`"
+            );
         }
         Ok(())
     }

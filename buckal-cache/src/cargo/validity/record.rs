@@ -1,35 +1,52 @@
 //! What the store keeps about one build of one unit, and whether that build is right here.
 
-use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, SystemTime};
 
 use anyhow::{Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::host::{Facts, Host, Tools};
-use super::sources::{Input, Sources};
+use super::host::{Facts, Tools};
+use super::inputs::Input;
+use super::present::Present;
 use crate::cargo::formats::layout::UnitName;
+use crate::cargo::formats::portable_fingerprint::PortableFingerprint;
 use crate::cargo::formats::site::{BuildSite, Locked};
 use crate::portable::item::{self, Item};
 use crate::store::{Digest, Entry, Kind, Store};
 
+/// A record from before the watcher lacks these fields, and so is never used.
 #[derive(Debug, Deserialize, Serialize)]
 pub(crate) struct Record {
     pub(crate) unit: UnitName,
-    /// The name of Cargo's hash file, and its text.
+    /// The package's folder, as a portable path.
+    pub(crate) package: String,
+    /// The name of Cargo's hash file.
     pub(crate) hash_file: String,
-    pub(crate) hash: String,
+    pub(crate) seal: Seal,
     /// The records that it was built against. No others will do.
     pub(crate) dependencies: BTreeMap<UnitName, Digest>,
     pub(crate) conditions: Conditions,
-    pub(crate) influence: Influence,
-    /// All but the hash file, relative to the build folder.
+    pub(crate) tracked: Tracked,
+    pub(crate) took: Duration,
+    /// All that the seal does not give, relative to the build folder.
     pub(crate) files: Vec<Item>,
+}
+
+/// What makes Cargo take the unit for fresh.
+#[derive(Debug, Deserialize, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Seal {
+    Portable(Box<PortableFingerprint>),
+    /// The text of the hash file, from a Cargo that hashes in an unknown way.
+    Fixed(String),
 }
 
 /// All that must hold for a clean build to give what the record has.
 #[derive(Debug, Deserialize, Serialize)]
 pub(crate) struct Conditions {
+    /// Otherwise they are guesses.
+    pub(crate) is_watched: bool,
     pub(crate) tools: Tools,
     pub(crate) tuned_for_cpu: bool,
     pub(crate) host: Facts,
@@ -37,8 +54,27 @@ pub(crate) struct Conditions {
     pub(crate) locked: Vec<Locked>,
     /// The digest of each value, or `None` for a variable that was not set.
     pub(crate) variables: BTreeMap<String, Option<Digest>>,
-    pub(crate) inputs: Vec<(Input, Digest)>,
-    pub(crate) only_at: Option<Pin>,
+    /// All the variables that start with some prefix, for code that walks over them.
+    pub(crate) prefixes: BTreeMap<String, BTreeMap<String, Digest>>,
+    pub(crate) inputs: Vec<(Input, Option<Digest>)>,
+    pub(crate) pins: BTreeMap<Place, Pin>,
+}
+
+/// The conditions that Cargo checks too.
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+pub(crate) struct Tracked {
+    pub(crate) inputs: BTreeSet<Input>,
+    pub(crate) variables: BTreeSet<String>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, Eq, Ord, PartialEq, PartialOrd, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Place {
+    Checkout,
+    /// The folder that holds the checkout.
+    Parent,
+    /// Cargo's and the user's.
+    Home,
 }
 
 /// Ties a unit to the paths at which it was built.
@@ -48,48 +84,13 @@ pub(crate) struct Pin {
     pub(crate) reason: String,
 }
 
-/// What a unit's dependents must take into account.
-#[derive(Clone, Debug, Default, Deserialize, Serialize)]
-pub(crate) struct Influence {
-    /// The package's folder, as a portable path.
-    pub(crate) package: String,
-    /// Variables that its code may read when it runs.
-    pub(crate) reads: BTreeSet<String>,
-    /// Variables that its macros, or those of its dependencies, may read. `None` with no macros.
-    pub(crate) macros_read: Option<BTreeSet<String>>,
-    /// Whether those macros ask for the folder of the package that uses them.
-    pub(crate) macros_know_path: bool,
-    /// Whether its code looks at the processor that it runs on.
-    pub(crate) probes_cpu: bool,
-}
-
-/// The present state of all that conditions speak of.
-pub(crate) struct Present<'a> {
-    pub(crate) workspace: &'a BuildSite,
-    pub(crate) host: Host<'a>,
-    pub(crate) sources: Sources<'a>,
-    pub(crate) locked: Vec<Locked>,
-    is_build_shared: OnceCell<bool>,
-}
-
-impl<'a> Present<'a> {
-    pub(crate) fn new(workspace: &'a BuildSite) -> Result<Present<'a>> {
-        Ok(Present {
-            workspace,
-            host: Host::new(workspace)?,
-            sources: Sources::new(workspace),
-            locked: workspace.locked_packages(),
-            is_build_shared: OnceCell::new(),
-        })
-    }
-
-    pub(crate) fn is_build_shared(&self) -> bool {
-        let is_shared = || self.workspace.is_build_shared(self.host.config());
-        *self.is_build_shared.get_or_init(is_shared)
-    }
-
-    pub(crate) fn variable(&self, name: &str) -> Option<Digest> {
-        self.host.variable(name).map(Digest::of)
+impl Place {
+    pub(crate) fn paths(self, workspace: &BuildSite) -> Vec<String> {
+        match self {
+            Place::Checkout => workspace.roots.paths(),
+            Place::Parent => Vec::from_iter(workspace.checkout.parent().map(ToString::to_string)),
+            Place::Home => workspace.homes.paths(),
+        }
     }
 }
 
@@ -112,39 +113,83 @@ impl Record {
         store.publish(Kind::Unit, self.unit.key(), &blobs, &body)
     }
 
-    /// Fails with the reason for a miss. Cheap checks come first.
+    /// Fails with the reason for a miss.
     pub(crate) fn check(&self, present: &Present) -> Result<()> {
-        let Present {
-            workspace,
-            host,
-            sources,
-            ..
-        } = present;
         let conditions = &self.conditions;
-        if let Some(pin) = &conditions.only_at {
-            let reason = &pin.reason;
-            ensure!(
-                pin.paths == workspace.roots.paths(),
-                "it was built at another path, and {reason}"
-            );
-        }
-        let facts = host.facts(conditions.tools, conditions.tuned_for_cpu);
+        let facts = present
+            .host
+            .facts(conditions.tools, conditions.tuned_for_cpu)?;
         let mut subjects = facts.keys().chain(conditions.host.keys());
         if let Some(what) = subjects.find(|it| facts.get(*it) != conditions.host.get(*it)) {
             bail!("{what} differs");
         }
-        for (name, value) in &conditions.variables {
+        ensure!(
+            self.is_locked(present),
+            "`Cargo.lock` does not have this version"
+        );
+        if !conditions.locked.is_empty() {
+            let package = present.workspace.places.resolve(&self.package);
+            ensure!(
+                !present.inputs.is_edited(&package),
+                "`{package}` has been edited"
+            );
+        }
+        self.check_prefixes(present, |_| true)?;
+        self.check_reads(present)
+    }
+
+    /// Fails if a unit in the build folder has read something that is different now.
+    pub(crate) fn check_in_place(&self, present: &Present) -> Result<()> {
+        // Each terminal has variables of its own, which is no reason to build again.
+        self.check_prefixes(present, |prefix| !prefix.is_empty())?;
+        self.check_reads(present)
+    }
+
+    /// Whether Cargo will build a unit again that it began to build at this time.
+    pub(crate) fn is_stale_to_cargo(&self, present: &Present, started: SystemTime) -> bool {
+        let differs = |name: &String| {
+            let value = self.conditions.variables.get(name);
+            value.is_some_and(|value| *value != present.variable(name))
+        };
+        let is_newer = |input| present.inputs.modified(input) > Some(started);
+        !self.is_locked(present)
+            || self.tracked.variables.iter().any(differs)
+            || self.tracked.inputs.iter().any(is_newer)
+    }
+
+    fn is_locked(&self, present: &Present) -> bool {
+        let mut entries = self.conditions.locked.iter();
+        entries.all(|locked| present.locked.contains(locked))
+    }
+
+    fn check_prefixes(&self, present: &Present, counts: fn(&str) -> bool) -> Result<()> {
+        for (prefix, then) in self.conditions.prefixes.iter().filter(|it| counts(it.0)) {
+            let now = present.variables_starting(prefix);
+            let mut names = now.keys().chain(then.keys());
+            if let Some(name) = names.find(|it| now.get(*it) != then.get(*it)) {
+                bail!("the variable `{name}` differs");
+            }
+        }
+        Ok(())
+    }
+
+    fn check_reads(&self, present: &Present) -> Result<()> {
+        for (place, Pin { paths, reason }) in &self.conditions.pins {
+            let elsewhere = match place {
+                Place::Checkout => "at another path",
+                Place::Parent => "in another folder",
+                Place::Home => "with another home folder",
+            };
+            let is_here = *paths == place.paths(present.workspace);
+            ensure!(is_here, "it was built {elsewhere}, and {reason}");
+        }
+        for (name, value) in &self.conditions.variables {
             let is_same = present.variable(name) == *value;
             ensure!(is_same, "the variable `{name}` differs");
         }
-        for locked in &conditions.locked {
-            let is_locked = present.locked.contains(locked);
-            ensure!(is_locked, "`Cargo.lock` does not have this version");
-            let package = workspace.roots.resolve(&self.influence.package);
-            ensure!(!sources.is_edited(&package), "`{package}` has been edited");
-        }
-        for (input, digest) in &conditions.inputs {
-            ensure!(sources.measure(input)?.digest == *digest, "{input} differs");
+        for (input, digest) in &self.conditions.inputs {
+            let is_same = present.inputs.measure(input)?.digest == *digest;
+            ensure!(is_same, "{input} differs");
         }
         Ok(())
     }

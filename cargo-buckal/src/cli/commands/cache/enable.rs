@@ -51,6 +51,7 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     };
     enabled_cache::choose(&file, &choice)?;
     shell::status("Enabled", format!("{what} for `{}`", file.root()));
+    enabled_cache::adopt_platform(file.root())?;
     if choice == Choice::Local && !file.root().join(".buckconfig").exists() {
         shell::note("it serves Buck2, which `cargo buckal migrate --init` sets up");
     }

@@ -11,6 +11,7 @@ mod save;
 mod serve;
 mod status;
 mod verify;
+mod why;
 
 use std::process::ExitCode;
 
@@ -32,6 +33,8 @@ pub(crate) enum Command {
     Serve(serve::Arguments),
     /// Show where the cache is and what it holds
     Status(status::Arguments),
+    /// Name the file or variable behind each miss of the last build
+    Why(why::Arguments),
     /// Check every file in the cache, and remove the damaged ones
     Verify,
     /// Bring the cache within its limits
@@ -49,6 +52,7 @@ pub(crate) fn run(command: Command) -> Result<ExitCode> {
         Command::Disable => disable::run(),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Status(arguments) => status::run(arguments),
+        Command::Why(arguments) => why::run(arguments),
         Command::Verify => verify::run(),
         Command::Gc(arguments) => gc::run(arguments),
         Command::Clear => clear::run(),

@@ -29,6 +29,9 @@ struct Report {
     /// `local`, or the address of a service.
     enabled: Option<String>,
     server: Option<String>,
+    /// `watched` or `guessed`.
+    inputs: &'static str,
+    guessing_reason: Option<String>,
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
@@ -41,6 +44,7 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     });
     let server = enabled_cache::daemon()?.running();
     let server = server.map(|it| format!("127.0.0.1:{}", it.port));
+    let guessing_reason = buckal_cache::why_not_watching(&current_folder()?);
     if arguments.json {
         let report = Report {
             status,
@@ -49,6 +53,8 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
             max_variants: limits.max_variants,
             enabled,
             server,
+            inputs: guessing_reason.as_ref().map_or("watched", |_| "guessed"),
+            guessing_reason,
         };
         shell::data(serde_json::to_string_pretty(&report)? + "\n");
     } else {
@@ -59,6 +65,10 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
             ("units", status.units.to_string()),
             ("folders", status.folders.to_string()),
             ("actions", status.actions.to_string()),
+            (
+                "inputs",
+                guessing_reason.map_or("watched".into(), |it| format!("guessed: {it}")),
+            ),
             ("enabled", enabled.unwrap_or("no".into())),
             ("server", server.unwrap_or("not running".into())),
         ];

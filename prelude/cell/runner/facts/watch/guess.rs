@@ -44,6 +44,11 @@ const SIGNS: [(Trait, &str); 4] = [
 ];
 
 impl Signs {
+    /// Code with none of these neither walks over the variables nor asks the processor, which
+    /// are the things that a watcher misses.
+    pub const OF_BLIND_SPOTS: [&'static str; 4] =
+        ["vars(", "vars_os(", "=native", "_feature_detected!"];
+
     /// The signs in one file.
     pub fn of(code: &str) -> Signs {
         let lines = code.lines().map(str::trim_start);

@@ -34,6 +34,8 @@ pub struct Record {
     /// What the step left changed or removed, its own outputs included.
     pub written: BTreeSet<PathBuf>,
     pub reads_processor: bool,
+    /// Whether it may know more of a Git repository than the commit and its tags: the branch, say.
+    pub reads_beyond_commit: bool,
     pub used_network: bool,
     /// Why the record may lack something, as in `a process outlived it`.
     pub escaped: Option<String>,

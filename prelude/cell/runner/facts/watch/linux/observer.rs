@@ -16,6 +16,10 @@ use super::footprint::Footprint;
 use super::native::handover::{FACCESSAT, VARIABLES_FOLDER};
 use super::native::kernel::{Call, Event, Listener};
 
+/// What the built-in rules of `make` use, so that no makefile has to name it.
+const IMPLICIT_IN_MAKE: &str = "AR ARFLAGS AS ASFLAGS CC CFLAGS CPP CPPFLAGS CXX CXXFLAGS LDFLAGS \
+    LDLIBS LEX YACC";
+
 /// What a process runs, as far as its variables go.
 #[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
 enum Program {
@@ -25,6 +29,8 @@ enum Program {
     Compiler,
     /// It takes all variables at its start, so its scripts have to tell which it uses.
     Interpreter,
+    /// Git, with a question that the commit and its tags answer.
+    GitOnCommit,
     Tool,
 }
 
@@ -135,6 +141,8 @@ impl Observer {
         } else {
             self.footprint.look(path, Access::Read);
             self.read_script(call, path);
+            self.record.reads_beyond_commit |= path.iter().any(|it| it == ".git")
+                && self.processes.get(&call.thread) != Some(&Program::GitOnCommit);
         }
     }
 
@@ -173,7 +181,13 @@ impl Observer {
         if is_static(&start) {
             self.record.variable_prefixes.insert(String::new());
         }
-        let program = self.classify(&path);
+        let mut program = self.classify(&path);
+        if path.ends_with("git") && asks_about_commit(&caller::words(call, arguments)?) {
+            program = Program::GitOnCommit;
+        }
+        if path.ends_with("make") || path.ends_with("gmake") {
+            self.may_read(IMPLICIT_IN_MAKE.split_whitespace());
+        }
         if program == Program::Interpreter {
             let line = caller::words(call, arguments)?;
             self.may_read(variables_in_script(&line).chain(upper_case_words(&line)));
@@ -231,6 +245,23 @@ impl Observer {
         }
         self.record
     }
+}
+
+fn asks_about_commit(git_line: &str) -> bool {
+    let mut words = git_line.split(' ').skip(1);
+    let is_known = |word: &str| {
+        let words =
+            "HEAD -1 -s --always --count --git-dir --long --no-patch --short --tags --verify";
+        let is_format = is_among(word, "", "--format= --pretty= %");
+        let shows_refs = ["%d", "%D", "%(", "%N", "%g"]
+            .iter()
+            .any(|it| word.contains(it));
+        word.is_empty()
+            || is_among(word, words, "--abbrev= --date= --short=")
+            || is_format && !shows_refs
+    };
+    let command = words.next().unwrap_or_default();
+    is_among(command, "describe log rev-list rev-parse show", "") && words.all(is_known)
 }
 
 /// Whether rustc asks for a variable in any compilation.
