@@ -230,4 +230,14 @@ fn a_guess_follows_a_name_that_the_caller_gives() {
     );
     let walker = Signs::of("env::vars().filter(|it| it.0.starts_with(\"APP_\"))");
     assert_eq!(Vec::from_iter(walker.variable_prefixes), ["APP_"]);
+    assert!(!Signs::of("\"rustc-link-search=native={}\"").has(Trait::ProbesProcessor));
+}
+
+#[test]
+fn a_walk_is_narrowed_only_for_code_that_declares_its_variables() {
+    let mut signs = Signs::of("env::vars_os().collect()");
+    signs.narrow_walk(&["get(\"CFLAGS\")".to_owned()]);
+    assert!(signs.variable_prefixes.contains(""));
+    signs.narrow_walk(&["get(\"CFLAGS\"); \"cargo:rerun-if-env-changed={}\"".to_owned()]);
+    assert!(!signs.variable_prefixes.contains("") && signs.variables.contains("CFLAGS"));
 }

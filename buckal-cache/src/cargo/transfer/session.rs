@@ -154,7 +154,7 @@ impl Session<'_> {
 
         // Cargo overlooks an edit that has the very time of a unit, and clocks tick slowly.
         let now = platform::time_in(build)? - Duration::from_micros(1);
-        let present = Present::new(workspace, self.host);
+        let present = Present::new(workspace, self.host, store);
         let _lease = store.lease()?;
         // A unit can only join units whose records are known.
         let unknown = built
@@ -340,7 +340,7 @@ impl Session<'_> {
         let pending: Vec<_> = built.iter().filter(is_pending).map(|it| it.0).collect();
         let mut count = 0;
         if !pending.is_empty() {
-            let present = Present::new(self.workspace, self.host);
+            let present = Present::new(self.workspace, self.host, store);
             let saved = self
                 .saver(&present, &built, witness, sightings)
                 .save(&pending, &mut index);

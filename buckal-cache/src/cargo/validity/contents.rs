@@ -1,4 +1,4 @@
-//! The digests of files, remembered in the build folder by their stamps.
+//! The digests of files, remembered by their stamps.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -12,7 +12,6 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::store::Digest;
 
-const FILE_NAME: &str = ".buckal-digests-v1.json";
 /// A file this young could be written again and keep its stamp.
 const TICK: Duration = Duration::from_millis(50);
 
@@ -25,8 +24,7 @@ pub(crate) struct Contents {
 }
 
 impl Contents {
-    pub(crate) fn read(build: &Utf8Path) -> Contents {
-        let file = build.join(FILE_NAME);
+    pub(crate) fn read(file: Utf8PathBuf) -> Contents {
         let bytes = fs_err::read(&file).unwrap_or_default();
         Contents {
             file,

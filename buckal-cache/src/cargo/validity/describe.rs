@@ -59,6 +59,13 @@ pub(crate) fn describe(subject: &Subject, sightings: &Sightings) -> Result<Descr
                 )
             });
         }
+        // No watcher sees a name that is looked up in a copy of the environment.
+        if !own.variable_prefixes.is_empty() {
+            let names = own.guess([]).variables.into_iter();
+            description
+                .variables
+                .extend(names.filter(|it| !it.starts_with("RUSTC_")));
+        }
         signs.add(&own);
     }
     let guessed;

@@ -174,7 +174,7 @@ impl<'a> Graph<'a> {
     /// The signs in the sources of one crate.
     pub(crate) fn signs(&self, unit: &'a UnitName, reading: Reading) -> Result<Rc<Signs>> {
         remembered(&self.signs, (unit, reading), || {
-            let mut signs = Signs::default();
+            let (mut signs, mut texts) = (Signs::default(), Vec::new());
             let compilation = self.compilation(unit)?;
             for source in compilation
                 .sources
@@ -190,6 +190,10 @@ impl<'a> Graph<'a> {
                 let is_as_compiled = self.workspace.is_downloaded(source)
                     || platform::modified(source)? <= self.built[unit].written;
                 ensure!(is_as_compiled, stale(unit.package()));
+                texts.push(text);
+            }
+            if self.workspace.is_downloaded(&compilation.package) {
+                signs.narrow_walk(&texts);
             }
             Ok(signs)
         })

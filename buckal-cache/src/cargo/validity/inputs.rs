@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::contents::Contents;
 use super::walk::{Found, Skip, walk};
 use crate::cargo::formats::site::BuildSite;
-use crate::store::Digest;
+use crate::store::{Digest, Store};
 use crate::{git, platform};
 
 /// Beyond this, reading the inputs could cost more than building.
@@ -83,18 +83,25 @@ const ABSENT: Measure = Measure {
 pub(crate) struct Inputs<'a> {
     workspace: &'a BuildSite,
     search_path: Option<String>,
-    contents: Contents,
+    own_contents: Contents,
+    /// Those of files outside the checkout, which other checkouts read too.
+    system_contents: Contents,
     measures: Memo<Input, Result<Measure, Arc<str>>>,
     edited: Memo<Utf8PathBuf, bool>,
     git_folders: OnceLock<Vec<Utf8PathBuf>>,
 }
 
 impl<'a> Inputs<'a> {
-    pub(crate) fn new(workspace: &'a BuildSite, search_path: Option<&str>) -> Inputs<'a> {
+    pub(crate) fn new(
+        workspace: &'a BuildSite,
+        store: &Store,
+        search_path: Option<&str>,
+    ) -> Inputs<'a> {
         Inputs {
             workspace,
             search_path: search_path.map(Into::into),
-            contents: Contents::read(&workspace.build),
+            own_contents: Contents::read(workspace.build.join(".buckal-digests-v1.json")),
+            system_contents: Contents::read(store.root().with_file_name("digests-v1.json")),
             measures: Memo::new(),
             edited: Memo::new(),
             git_folders: OnceLock::new(),
@@ -109,7 +116,19 @@ impl<'a> Inputs<'a> {
 
     /// Spares the next command reading the files that have not changed by then.
     pub(crate) fn remember(&self) -> Result<()> {
-        self.contents.write()
+        // The cache's folder may be read-only.
+        let _ = self.system_contents.write();
+        self.own_contents.write()
+    }
+
+    fn content(&self, path: &Utf8Path) -> Result<Digest> {
+        let BuildSite {
+            checkout, build, ..
+        } = self.workspace;
+        match path.starts_with(checkout) || path.starts_with(build) {
+            true => self.own_contents.digest(path),
+            false => self.system_contents.digest(path),
+        }
     }
 
     /// The latest modification time, which is what Cargo goes by.
@@ -203,7 +222,7 @@ impl<'a> Inputs<'a> {
         if !path.is_file() {
             return Ok(self.probe(path));
         }
-        let digest = Some(self.contents.digest(path)?);
+        let digest = Some(self.content(path)?);
         let changed = latest_change([path]).max(self.moved(path));
         Ok(Measure { digest, changed })
     }
@@ -270,7 +289,7 @@ impl<'a> Inputs<'a> {
         ensure!(size <= MOST_BYTES, "`{base}` is too large to read");
         let files = found.par_iter().filter(|it| !it.is_folder).map(|file| {
             let name = file.path.strip_prefix(base)?.as_str();
-            let content = self.contents.digest(&file.path)?;
+            let content = self.content(&file.path)?;
             Ok(Digest::of_parts([name.as_bytes(), content.as_ref()]))
         });
         let digest = Digest::of_parts(files.collect::<Result<Vec<_>>>()?);

@@ -10,7 +10,7 @@ use super::host::Host;
 use super::inputs::Inputs;
 use crate::cargo::formats::portable_fingerprint::Setting;
 use crate::cargo::formats::site::{BuildSite, Locked};
-use crate::store::Digest;
+use crate::store::{Digest, Store};
 
 pub(crate) struct Present<'a> {
     pub(crate) workspace: &'a BuildSite,
@@ -21,10 +21,10 @@ pub(crate) struct Present<'a> {
 }
 
 impl<'a> Present<'a> {
-    pub(crate) fn new(workspace: &'a BuildSite, host: &'a Host<'a>) -> Present<'a> {
+    pub(crate) fn new(workspace: &'a BuildSite, host: &'a Host<'a>, store: &Store) -> Present<'a> {
         Present {
             workspace,
-            inputs: Inputs::new(workspace, host.variable("PATH")),
+            inputs: Inputs::new(workspace, store, host.variable("PATH")),
             host,
             locked: workspace.locked_packages(),
             is_build_shared: OnceLock::new(),

@@ -5,7 +5,7 @@
 use std::collections::BTreeSet;
 
 use super::super::variables::named_in;
-use super::record::{is_plumbing, Record};
+use super::record::{is_incidental, is_plumbing, Record};
 
 /// What some Rust code may do when it runs, as a build script or a macro.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -54,6 +54,8 @@ impl Signs {
         let lines = code.lines().map(str::trim_start);
         let code: String = lines.filter(|it| !it.starts_with("//")).collect();
         let code = code.replace("extern \"C\" {", "extern\"C\"{");
+        // The kind of a search path is no flag for the processor.
+        let code = code.replace("=native=", "");
         let has = |signs: &str| signs.split_whitespace().any(|sign| code.contains(sign));
         let mut signs = Signs {
             variables: named_in(&code),
@@ -82,6 +84,22 @@ impl Signs {
             }
         }
         signs
+    }
+
+    /// For a library that copies the whole environment and tells Cargo which variables it then
+    /// uses, as `cc` does. Those, the names in its `files` and the usual ones stand for all.
+    pub fn narrow_walk(&mut self, files: &[String]) {
+        const USUAL: &str = "AR_ ARFLAGS_ CC_ CFLAGS_ CXX_ CXXFLAGS_ HOST_ RANLIB_ TARGET_";
+        let declares = || files.iter().any(|it| it.contains("rerun-if-env-changed"));
+        if self.variable_prefixes.contains("") && declares() {
+            self.variable_prefixes.remove("");
+            self.variable_prefixes
+                .extend(USUAL.split(' ').map(str::to_owned));
+            let quoted = files.iter().flat_map(|it| it.split('"'));
+            let names = quoted.filter(|it| is_name(it) && !it.contains(char::is_lowercase));
+            self.variables
+                .extend(names.filter(|it| !is_incidental(it)).map(str::to_owned));
+        }
     }
 
     /// Takes in the signs of another file, or of a library that the code calls.
