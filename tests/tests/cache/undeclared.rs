@@ -161,6 +161,29 @@ fn a_header_from_cpath_is_an_input() {
 }
 
 #[test]
+fn a_folder_that_a_script_names_or_is_told_of_is_an_input() {
+    both_ways(|sandbox| {
+        let (named, told) = (sandbox.tree("system/named"), sandbox.tree("system/told"));
+        let both = format!(
+            r#"["{}".into(), std::env::var("SDK").unwrap()].map(|it| std::fs::read(it + "/x").unwrap()).concat()"#,
+            named.root
+        );
+        let a = dependency_with_script(sandbox, &both).with("SDK", told.root.as_str());
+        for state in ["aa", "ab", "bb"] {
+            named.write("x", &state[..1]);
+            told.write("x", &state[1..]);
+            let tree = a.worktree(state);
+            tree.buckal("cache restore build").succeeds();
+            // As an editor does.
+            tree.cargo("check").succeeds();
+            tree.cached("build");
+            tree.remove("target");
+            tree.cached("run").prints(state).builds(&[]);
+        }
+    });
+}
+
+#[test]
 fn what_a_script_writes_beside_the_program_is_there_again() {
     both_ways(|sandbox| {
         let write = r#"{ std::fs::write(out.ancestors().nth(3).unwrap().join("beside"), "").unwrap(); "done" }"#;

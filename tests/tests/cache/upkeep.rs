@@ -1,6 +1,7 @@
 //! `cache status`, `verify`, `gc` and `clear`.
 
-use buckal_tests::{Sandbox, Tree};
+use buckal_tests::{Sandbox, Tree, manifest};
+use camino::Utf8Path;
 
 fn status(tree: &Tree) -> serde_json::Value {
     serde_json::from_str(&tree.buckal("cache status --json").succeeds().printed()).unwrap()
@@ -66,4 +67,26 @@ fn gc_runs_by_itself() {
     let a = sandbox.app().with("BUCKAL_CACHE_MAX_SIZE", "100KB");
     a.cached("build").says("Saved 2 units");
     assert!(status(&a)["size_bytes"].as_u64().unwrap() <= 100_000);
+}
+
+/// The store is what commit 04de615 saved for this workspace after `cargo check`, with one artifact.
+#[test]
+fn a_store_from_before_the_watcher_opens_verifies_and_is_collected() {
+    let sandbox = Sandbox::isolated();
+    let released = Utf8Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cache/released-store");
+    sandbox.tree("cache/store-v1").copy_from(&released);
+    let a = sandbox.repository(&[
+        ("Cargo.toml", &manifest("app", "")),
+        ("src/lib.rs", "pub const N: u8 = 1;"),
+    ]);
+    let counts = || ["units", "folders", "blobs"].map(|it| status(&a)[it].as_u64().unwrap());
+    a.buckal("cache verify").succeeds();
+    a.buckal("cache gc").succeeds();
+    assert_eq!(counts(), [1, 1, 6]);
+
+    // Nothing says what its unit read.
+    a.cached("check").builds(&["app"]).never_says("warning");
+    a.worktree("b").cached("check").builds(&[]);
+    a.buckal("cache gc --max-age 0s").succeeds();
+    assert_eq!(counts(), [0, 0, 0]);
 }

@@ -135,9 +135,8 @@ impl<'a> Saver<'a> {
                 match dependencies.and_then(|all| self.draft(graph, unit, all)) {
                     Ok(draft) => progress.drafts.push(draft),
                     Err(reason) => {
-                        let started = built.started(&self.present.workspace.build, unit);
-                        let witness = started.map(|it| self.witness.of_unit(it));
-                        let is_final = matches!(witness, Ok(Witness::RanCargo(_)));
+                        let is_final =
+                            matches!(self.witness.of_unit(built.written), Witness::RanCargo(_));
                         let refusal = Refusal {
                             reason: format!("{reason:#}"),
                             is_final,

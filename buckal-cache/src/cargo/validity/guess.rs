@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use buckal_prelude::facts::directives::{Directives, search_folder};
 use buckal_prelude::facts::watch::guess::{Signs, Trait};
-use buckal_prelude::facts::watch::{Access, Record};
+use buckal_prelude::facts::watch::{Access, Record, is_incidental};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::description::{Description, Subject};
@@ -16,6 +16,9 @@ use crate::portable::item::names_in;
 /// Variables in which native tools are told where to look.
 const SEARCH_VARIABLES: &str = "CFLAGS CPATH CPLUS_INCLUDE_PATH CPPFLAGS CXXFLAGS C_INCLUDE_PATH \
     LDFLAGS PKG_CONFIG_PATH";
+
+/// A folder with more files, such as a whole SDK, is too large to read on suspicion.
+const MOST_NAMED: usize = 2000;
 
 /// `signs` are those of the unit's script or macros. What no record can say goes into `description`.
 pub(crate) fn record(
@@ -53,24 +56,8 @@ pub(crate) fn record(
         let is_linted = description.tracked.variables.contains("CLIPPY_ARGS");
         may_read_project |= is_local && (is_linted || has_link_flags && compilation.is_linked);
     }
-    // A variable may name a file for the code to read.
-    let names = record
-        .variables
-        .iter()
-        .chain(&description.tracked.variables);
-    let values = names
-        .filter_map(|it| present.host.variable(it))
-        .map(Utf8Path::new);
-    let is_read =
-        |it: &&Utf8Path| it.is_absolute() && it.is_file() || it.starts_with(&workspace.checkout);
-    let named: Vec<_> = values
-        .filter(|it| signs.reads_files() && is_read(it))
-        .collect();
-    for path in named
-        .into_iter()
-        .filter(|it| !it.starts_with(&workspace.build) || it.is_file())
-    {
-        record.note(path.into(), Access::Tree);
+    if signs.reads_files() {
+        named_paths(subject, description, &mut record)?;
     }
     if may_read_project {
         description.inputs.insert(Input::Surroundings);
@@ -95,6 +82,62 @@ pub(crate) fn record(
         }
     }
     Ok(record)
+}
+
+/// Notes what a variable or a string in the script or macro itself may tell it to read.
+fn named_paths(subject: &Subject, description: &Description, record: &mut Record) -> Result<()> {
+    let Subject {
+        present,
+        graph,
+        unit,
+        ..
+    } = *subject;
+    let workspace = present.workspace;
+    let names = record
+        .variables
+        .iter()
+        .chain(&description.tracked.variables);
+    let values = names
+        .filter(|it| !is_incidental(it))
+        .filter_map(|it| present.host.variable(it));
+    let mut paths: Vec<Utf8PathBuf> = values
+        .flat_map(std::env::split_paths)
+        .flat_map(TryInto::try_into)
+        .collect();
+    for code in graph.code_run_by(unit)? {
+        let compilation = graph.compilation(code)?;
+        if compilation.is_linked || !workspace.is_downloaded(&compilation.package) {
+            for text in compilation.sources.iter().flat_map(fs_err::read_to_string) {
+                let strings = text
+                    .split('"')
+                    .filter(|it| it.starts_with('/') && !it.starts_with("//"));
+                let starts = strings.filter_map(|it| it.split(['{', ' ', '\n', '\\']).next());
+                paths.extend(
+                    starts
+                        .map(Utf8PathBuf::from)
+                        .filter(|it| it.iter().count() > 2),
+                );
+            }
+        }
+    }
+    let is_small = |path: &Utf8Path| {
+        walkdir::WalkDir::new(path)
+            .into_iter()
+            .nth(MOST_NAMED)
+            .is_none()
+    };
+    for path in paths.into_iter().filter(|it| it.is_absolute()) {
+        let is_data = !["/dev", "/proc", "/sys"]
+            .iter()
+            .any(|it| path.starts_with(it))
+            && (path.is_file() || !path.starts_with(&workspace.build));
+        let is_around =
+            workspace.checkout.starts_with(&path) || workspace.cargo_home.starts_with(&path);
+        if is_data && (path.starts_with(&workspace.checkout) || !is_around && is_small(&path)) {
+            record.note(path.into(), Access::Tree);
+        }
+    }
+    Ok(())
 }
 
 /// The sources, if the code may take a variable's name from them.
