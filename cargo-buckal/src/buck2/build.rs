@@ -19,7 +19,7 @@ use super::packages::Described;
 use super::report::Report;
 use super::select::Wanted;
 use super::units::{Goal, Root, Step, Unit, Walk};
-use super::{learning, process, variables};
+use super::{learning, process, unseen};
 use crate::model::buildable::Member;
 use crate::sync::Request;
 use crate::system::exit::exit_code;
@@ -232,7 +232,7 @@ impl Build {
 
     fn restart_if_outdated(&self) -> Result<bool> {
         let (folder, mut command) = (self.folder("variables"), self.buck2()?);
-        let names = variables::changed(&folder, &command);
+        let names = unseen::changed_variables(&folder, &command);
         if names.is_empty() {
             return Ok(false);
         }
@@ -272,6 +272,8 @@ impl Build {
             .env("BUCK_WRAPPER_UUID", &news.id)
             .arg("build")
             .args(&self.arguments);
+        let outside = unseen::changed_files(&self.folder("outside"));
+        command.args(outside.map(|digest| format!("--config=buckal.outside={digest}")));
         command.args(shown.is_some().then(|| format!("--build-report={report}")));
         if shown.is_some() && shell::options().verbose < 2 {
             let file = fs_err::File::create(&stderr)?.into_parts().0;

@@ -15,7 +15,7 @@ mod report;
 pub(crate) mod select;
 pub(crate) mod testing;
 mod units;
-mod variables;
+mod unseen;
 
 pub(crate) use build::Build;
 pub(crate) use options::{Compilation, Intent, Profile};

@@ -120,6 +120,7 @@ impl Compilation {
             (profile != "dev").then(|| format!("profile={profile}")),
             commit.map(|commit| format!("commit={commit}")),
             Some(format!("compilers={}", compilers.digest)),
+            Some("rust_project=false".to_owned()),
             compilers.is_nightly.then(|| "nightly=true".to_owned()),
             (is_partial && intent.needs_dev_dependencies)
                 .then(|| format!("tested={}", names.join(","))),

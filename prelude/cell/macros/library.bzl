@@ -2,8 +2,9 @@
 
 load("@buckal//macros:crate.bzl", "crate", "placement", "row", "tests_of")
 load("@buckal//macros:roles.bzl", "HOST_ROLES", "alias_by_platform", "in_role", "slot_of", "target_roles", "unit_name")
-load("@buckal//rules:crate.bzl", "cargo_library", "cargo_macro")
-load("@buckal//rules:public.bzl", "cargo_public_library")
+load("@buckal//macros:sources.bzl", "rust_files")
+load("@buckal//rules:crate.bzl", "cargo_library")
+load("@buckal//rules:public.bzl", "cargo_macro", "cargo_public_library")
 
 def library(package: struct) -> None:
     target = package.library
@@ -19,7 +20,7 @@ def library(package: struct) -> None:
             crate(cargo_library, name, package, target, rows, linkable = target.linkable, proc_macro = is_macro, visibility = target.visibility)
         if rows and index == 0:
             unit = {"macro": ":" + name} if is_macro else {"library": ":" + name} | placement(package, target, rows)
-            cargo_public_library(name = target.label, crate = target.name.replace("-", "_"), tests = tests_of(package, target), visibility = target.visibility, **unit)
+            cargo_public_library(name = target.label, crate = target.name.replace("-", "_"), proc_macro = is_macro, srcs = rust_files(package, target), tests = tests_of(package, target), visibility = target.visibility, **unit)
 
     for role in HOST_ROLES if is_macro else target_roles(package.workspace)[1:] + HOST_ROLES:
         name = in_role(target.label, role)
@@ -29,4 +30,4 @@ def library(package: struct) -> None:
         elif actual:
             # The host decides the slot, whatever the dependent's platform is.
             alias_by_platform(name + ".macro", actual, target.visibility)
-            cargo_macro(name = name, actual = ":" + name + ".macro", visibility = target.visibility)
+            cargo_macro(name = name, actual = ":" + name + ".macro", proc_macro = True, visibility = target.visibility)

@@ -2,6 +2,7 @@
 
 load("@buckal//macros:crate.bzl", "changed", "crate", "is_usable", "row", "tests_of")
 load("@buckal//macros:roles.bzl", "host_role", "in_role", "slot_of", "target_roles")
+load("@buckal//macros:sources.bzl", "rust_files")
 load("@buckal//macros:workspace.bzl", "profile_settings")
 load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
 load("@buckal//rules:programs.bzl", "cargo_doctest", "cargo_program", "cargo_programs", "cargo_test")
@@ -114,6 +115,7 @@ def _linked(package: struct, target: struct, name: str, rows: dict[str, struct],
             file_stem = target.name if crate_type == "bin" else target.name.replace("-", "_"),
             is_for_tests = is_for_tests,
             place = _place(package, target, ""),
+            srcs = rust_files(package, target) if name == target.label else [],
             tests = tests_of(package, target) if name == target.label else [],
             visibility = target.visibility,
         )
@@ -130,6 +132,7 @@ def _test(package: struct, target: struct, name: str, rows: dict[str, struct], s
         is_test = True,
         place = _place(package, target, "/deps"),
         run_args = ["--bench"] if target.kind == "bench" else [],
+        srcs = rust_files(package, target),
         tested = target.tested,
         visibility = target.visibility,
         **attributes

@@ -12,7 +12,7 @@ _NEVER_READ = ["**/.#*", "**/.*.sw*", "**/.git", "**/.git/**", "**/.jj/**", "**/
 # These change with any dependency, which must not rebuild a package in the same folder.
 _BOOKKEEPING = ["BUCK", "Cargo.lock", "buckal.snap", "buckal.toml", ".buck*", ".buckal-staging/**", ".buckconfig.d/**", "target/**"]
 
-# Each holds the roots of one kind of target. `lower/inputs.rs` has the same rule.
+# Each holds the roots of one kind of target. `generate/lower/inputs.rs` has the same rule.
 _AREAS = ["src/bin", "tests", "examples", "benches"]
 
 def _glob(patterns: list[str], exclude: list[str], workspace: struct | None) -> list[str]:
@@ -79,6 +79,15 @@ def _download_url(name: str, version: str, source: struct) -> str:
     }.items():
         url = url.replace(marker, value)
     return url
+
+def rust_files(package: struct, target: struct) -> list[str]:
+    """The files in which an editor takes a member's target for the crate: those beside its root."""
+    if not package.is_member or target.path.startswith(".."):
+        return []
+    folder = target.path.rpartition("/")[0]
+    is_alone = not folder or folder in _AREAS
+    patterns = [_literal(target.path)] if is_alone else [_literal(folder) + "/**/*.rs"]
+    return _glob(patterns, [_literal(path) + rest for path in unread_paths(target, package.targets) for rest in ("", "/**")], package.workspace)
 
 def unread_paths(target: struct, targets: list[struct]) -> list[str]:
     """Where the Rust files belong to other targets, so that editing them leaves this one alone."""

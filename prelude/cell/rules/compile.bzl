@@ -3,7 +3,13 @@
 load("@buckal//platforms:cache.bzl", "UPLOAD")
 load("@buckal//rules:package.bzl", "dep_file")
 
-_CATEGORIES = {"check": "rustc_check", "clippy": "clippy", "doc": "rustdoc"}
+_CATEGORIES = {
+    "check": "rustc_check",
+    "clippy": "clippy",
+    "doc": "rustdoc",
+    "editor-check": "editor_check",
+    "editor-clippy": "editor_clippy",
+}
 
 # `buckal.clippy_settings` is a digest of the files that Clippy reads for itself.
 _CLIPPY = {
@@ -19,7 +25,7 @@ def compile(ctx: AnalysisContext, step: struct, mode: str, output: Artifact) -> 
     ctx.actions.run(
         cmd_args(step.runner, "compile", mode, step.spec, output.as_output(), messages.as_output(), used, hidden = [step.fixed, crates]),
         category = _CATEGORIES.get(mode, "rustc"),
-        allow_cache_upload = UPLOAD,
+        allow_cache_upload = False if mode.startswith("editor") else UPLOAD,
         always_print_stderr = step.is_local,
         dep_files = dep_files,
         env = _CLIPPY if mode == "clippy" else {},

@@ -2,6 +2,7 @@
 
 load("@buckal//platforms:triples.bzl", "file_name")
 load("@buckal//rules:compile.bzl", "compile")
+load("@buckal//rules:editor.bzl", "EDITOR_ATTRS", "analyzer_info", "crates_of", "describe_for_editor", "sources_view")
 load("@buckal//rules:foreign.bzl", "foreign_spec")
 load("@buckal//rules:graph.bzl", "CrateInfo", "Foreign", "ForeignInfo", "ScriptInfo", "Scripts", "Units", "projected", "union")
 load("@buckal//rules:package.bzl", "PACKAGE_ATTRS", "declare")
@@ -33,8 +34,9 @@ def _order(package: str) -> tuple:
 
 def gather(ctx: AnalysisContext) -> struct:
     """What comes from below."""
-    named = {name: dep[CrateInfo] for name, dep in ctx.attrs.named_deps.items() if dep[CrateInfo].is_linkable}
-    deps = sorted(named.values(), key = lambda dep: dep.order)
+    linkable = [(name, dep[CrateInfo]) for name, dep in ctx.attrs.named_deps.items() if dep[CrateInfo].is_linkable]
+    named = dict(sorted(linkable, key = lambda pair: pair[1].order))
+    deps = named.values()
     libraries = [dep for dep in deps if not dep.is_macro]
     return struct(
         below = ctx.actions.tset(TransitiveDeps, children = [dep.built for dep in deps]),
@@ -107,6 +109,8 @@ def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifa
     return CrateInfo(
         below = found.below,
         built = ctx.actions.tset(TransitiveDeps, value = library, children = [] if is_macro else [found.below]),
+        crates = crates_of(ctx, ctx.attrs.named_deps.values()),
+        for_editor = describe_for_editor(ctx),
         foreign = found.foreign,
         hash = found.hash,
         hosted = union(ctx, Scripts, [found.hosted, found.linked]) if is_macro else found.hosted,
@@ -114,6 +118,7 @@ def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifa
         is_macro = is_macro,
         linked = found.linked,
         links = (ctx.attrs.links, ctx.attrs.script[ScriptInfo]) if ctx.attrs.links and ctx.attrs.script else None,
+        name = ctx.attrs.crate,
         offered = union(ctx, Units, [found.offered, whole if is_macro else alone]),
         order = _order(ctx.attrs.package),
         output = output,
@@ -123,13 +128,12 @@ def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifa
         uses_macros = is_macro or found.uses_macros,
     )
 
-CRATE_ATTRS = PACKAGE_ATTRS | {
+CRATE_ATTRS = PACKAGE_ATTRS | EDITOR_ATTRS | {
     "crate": attrs.string(),
     "features": attrs.list(attrs.string()),
     "foreign": attrs.option(attrs.dep(providers = [ForeignInfo]), default = None),
     "linkable": attrs.bool(default = True),
     "member": attrs.bool(default = False),
-    "named_deps": attrs.dict(attrs.string(), attrs.dep(providers = [CrateInfo])),
     # Rust files below `unread` belong to other targets, unless they are below `read`.
     "read": attrs.list(attrs.string(), default = []),
     "script": attrs.option(attrs.dep(providers = [ScriptInfo]), default = None),
@@ -145,12 +149,7 @@ def _library_impl(ctx: AnalysisContext) -> list[Provider]:
     step = compiled(ctx, describe(ctx, found, outputs, is_macro), output, checked)
 
     # It has no default output, so that `//...` compiles only the units that something uses.
-    return [DefaultInfo(), crate_info(ctx, found, step, output, checked, is_macro)]
+    crate = crate_info(ctx, found, step, output, checked, is_macro)
+    return [DefaultInfo(sub_targets = sources_view(crate)), crate, analyzer_info(ctx, crate, "lib")]
 
-cargo_library = rule(impl = _library_impl, attrs = CRATE_ATTRS | {"proc_macro": attrs.bool(default = False)})
-
-def _macro_impl(ctx: AnalysisContext) -> list[Provider]:
-    return [DefaultInfo(), ctx.attrs.actual[CrateInfo]]
-
-# A macro is compiled for the host, whatever its user is compiled for.
-cargo_macro = rule(impl = _macro_impl, attrs = {"actual": attrs.exec_dep(providers = [CrateInfo])})
+cargo_library = rule(impl = _library_impl, attrs = CRATE_ATTRS)

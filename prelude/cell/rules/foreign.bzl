@@ -51,7 +51,11 @@ def foreign_spec(ctx: AnalysisContext, foreign: TransitiveSet | None, is_linked:
     nodes = list(foreign.traverse())
     crates = [node.crates.project_as_args("artifacts_args") for node in nodes]
     externs = ctx.attrs.foreign[ForeignInfo].externs if ctx.attrs.foreign else {}
-    spec = [path_lines("foreign-crate ", crates)] + [path_lines("foreign-extern {}=".format(name), file) for name, file in externs.items()]
+
+    # Their paths may hold a digest of their content, so these lines can be written only once they are built.
+    named = [cmd_args(file, format = "extern " + name + "={}") for name, file in externs.items()]
+    listing = ctx.actions.write("foreign", [cmd_args(crates, format = "crate {}"), named], has_content_based_path = False)
+    spec, crates = [path_lines("foreign ", listing)], crates + [listing]
     links = [link for node in nodes for link in node.links]
     if not is_linked or not links:
         return spec, crates

@@ -37,6 +37,8 @@ Units = transitive_set(args_projections = {
 
 ScriptInfo = provider(fields = {
     "directives": provider_field(Artifact),
+    # A folder with a link to OUT_DIR, and the flags for its `cfg`s.
+    "for_editor": provider_field(Artifact),
     # For the link of a hand-written target.
     "link_args": provider_field(Artifact),
     # OUT_DIR, and whatever else the script may hand out a path to.
@@ -70,6 +72,9 @@ CrateInfo = provider(fields = {
     "below": provider_field(TransitiveSet),
     # This library, and `below` unless it is a macro.
     "built": provider_field(TransitiveSet),
+    # These two are for `rules/editor.bzl`.
+    "crates": provider_field(TransitiveSet | None),
+    "for_editor": provider_field(struct | None),
     "foreign": provider_field(Foreign | None),
     # Differs for each unit, and with the units below it.
     "hash": provider_field(str),
@@ -81,6 +86,7 @@ CrateInfo = provider(fields = {
     "linked": provider_field(Scripts | None),
     # The name in `links`, and the script whose metadata goes with it.
     "links": provider_field(tuple | None),
+    "name": provider_field(str),
     # The units whose files a dependent may be led to: macros, what they use, and `links` packages.
     "offered": provider_field(Units | None),
     # Cargo's order of packages.

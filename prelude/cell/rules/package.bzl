@@ -53,7 +53,7 @@ def declare(ctx: AnalysisContext, own: list[Artifact], offered: TransitiveSet | 
     return Declared(
         spec = spec + ctx.attrs.spec + settings.spec + ([line("links", ctx.attrs.links)] if ctx.attrs.links else []),
         fixed = [settings.probe, watcher, sources.made, [] if ctx.attrs.local else own, projected(offered, "described")],
-        editable = cmd_args(files, projected(offered, "files")) if editable or offered != None else None,
+        editable = cmd_args(files, settings.outside, projected(offered, "files")) if editable or offered != None else None,
         files = files,
         listing = listing,
     )

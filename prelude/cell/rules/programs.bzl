@@ -2,6 +2,7 @@
 
 load("@buckal//platforms:triples.bzl", "file_name")
 load("@buckal//rules:crate.bzl", "CRATE_ATTRS", "compiled", "crate_info", "describe", "gather")
+load("@buckal//rules:editor.bzl", "analyzer_info", "diagnostics", "opened_as", "sources_view")
 load("@buckal//rules:graph.bzl", "CrateInfo", "ProgramsInfo", "projected")
 load("@buckal//rules:settings.bzl", "SettingsInfo")
 load("@buckal//rules:spec.bzl", "line", "path_lines")
@@ -41,12 +42,16 @@ def _program_impl(ctx: AnalysisContext) -> list[Provider]:
     # A program may load a shared library from where a script has left it.
     needs = [folder, projected(crate.linked, "results")]
     return [
-        DefaultInfo(default_output = crate.output, other_outputs = [folder], sub_targets = sub_targets),
+        DefaultInfo(default_output = crate.output, other_outputs = [folder], sub_targets = sub_targets | sources_view(crate)),
         RunInfo(args = cmd_args(crate.output, hidden = crate.step.fixed if crate.foreign else needs)),
         ProgramsInfo(folders = [folder]),
-    ]
+        analyzer_info(ctx, crate, "bin", True),
+    ] + diagnostics(ctx, crate.step)
 
-cargo_program = rule(impl = _program_impl, attrs = _PROGRAM_ATTRS | LAUNCHER | {"is_for_tests": attrs.bool()})
+cargo_program = rule(impl = _program_impl, attrs = _PROGRAM_ATTRS | LAUNCHER | opened_as("bin") | {"is_for_tests": attrs.bool()})
+
+# Queries and `rust-project` know a Rust target by its rule, which goes by the last name that it is given.
+rust_binary = cargo_program
 
 def _test_info(ctx: AnalysisContext, command: cmd_args) -> ExternalRunnerTestInfo:
     return ExternalRunnerTestInfo(type = "rust", command = [command], run_from_project_root = True, use_project_relative_paths = True)
@@ -62,18 +67,21 @@ def _test_impl(ctx: AnalysisContext) -> list[Provider]:
     command = cmd_args(ctx.attrs._launcher[RunInfo], "test", crate.step.spec, layout, hidden = needs)
     sub_targets = views(ctx, crate.step, folder, False) | started(ctx, crate.step, command, [crate.step.messages["build"]])
     return [
-        DefaultInfo(default_output = crate.output, other_outputs = [folder], sub_targets = sub_targets),
+        DefaultInfo(default_output = crate.output, other_outputs = [folder], sub_targets = sub_targets | sources_view(crate)),
         RunInfo(args = cmd_args(command, ctx.attrs.run_args)),
-    ] + ([_test_info(ctx, command)] if ctx.attrs.tested else [])
+        analyzer_info(ctx, crate, "test", True),
+    ] + diagnostics(ctx, crate.step) + ([_test_info(ctx, command)] if ctx.attrs.tested else [])
 
 cargo_test = rule(
     impl = _test_impl,
-    attrs = _PROGRAM_ATTRS | LAUNCHER | {
+    attrs = _PROGRAM_ATTRS | LAUNCHER | opened_as("test") | {
         "beside": attrs.list(attrs.dep(providers = [ProgramsInfo]), default = []),
         "run_args": attrs.list(attrs.string(), default = []),
         "tested": attrs.bool(default = True),
     },
 )
+
+rust_test = cargo_test
 
 def _doctest_impl(ctx: AnalysisContext) -> list[Provider]:
     step = describe(ctx, gather(ctx), [], True)

@@ -5,6 +5,7 @@ Generated targets depend on the unit behind it, so this is analysed only where i
 
 load("@buckal//platforms:triples.bzl", "CURRENT_TRIPLE", "file_name")
 load("@buckal//rules:compile.bzl", "compile")
+load("@buckal//rules:editor.bzl", "EDITOR_ATTRS", "analyzer_info", "crates_of", "diagnostics", "opened_as", "sources_view")
 load("@buckal//rules:graph.bzl", "CrateInfo")
 load("@buckal//rules:views.bzl", "LAUNCHER", "views")
 load("@prelude//:artifact_tset.bzl", "ArtifactTSet")
@@ -18,7 +19,6 @@ load("@prelude//rust:build_params.bzl", "MetadataKind")
 load("@prelude//rust:crate_name.bzl", "CrateName")
 load("@prelude//rust:link_info.bzl", "RustArtifact", "RustExportedLinkDeps", "RustLinkInfo", "RustLinkStrategyInfo", "RustLinkableGraphs", "RustNativeLinkDeps", "TransitiveDeps")
 load("@prelude//rust:sources.bzl", "RustSources", "RustSourcesTSet")
-load("@prelude//rust/rust-analyzer:provider.bzl", "RustAnalyzerInfo", "RustAnalyzerTargetKind")
 load("@prelude//third-party:providers.bzl", "third_party_build_info")
 
 def _nodes(nodes: TransitiveSet | None) -> list[typing.Any]:
@@ -33,7 +33,7 @@ def _merged(ctx: AnalysisContext, info: LinkInfo, foreign: list[typing.Any]) -> 
     return create_merged_link_info(ctx, behavior, _in_each_style(info), preferred_linkage = Linkage("static"), deps = deps)
 
 def _for_rust(ctx: AnalysisContext, crate: CrateInfo, native: list[tuple], foreign: list[typing.Any], shared: Provider) -> list[Provider]:
-    name = CrateName(simple = ctx.attrs.crate, dynamic = None)
+    name = CrateName(simple = crate.name, dynamic = None)
     alone = ctx.actions.tset(TransitiveDeps, value = RustArtifact(artifact = crate.output, crate = name))
 
     # Macros are among the libraries below, so the stock rules need no plugin to find them.
@@ -57,19 +57,6 @@ def _for_rust(ctx: AnalysisContext, crate: CrateInfo, native: list[tuple], forei
             third_party_build_info = third_party_build_info(ctx.actions),
         ),
         RustSources(tset = ctx.actions.tset(RustSourcesTSet, value = crate.step.spec.with_associated_artifacts(results))),
-        # The stock rules insist on it. `rust-project` takes the crates from the set, and so leaves this one out.
-        RustAnalyzerInfo(
-            available_proc_macros = [],
-            crate = name,
-            crate_root = "",
-            edition = "",
-            env = {},
-            features = [],
-            rust_deps = [],
-            rustc_flags = cmd_args(),
-            target_kind = RustAnalyzerTargetKind("lib"),
-            transitive_target_set = set(),
-        ),
     ]
 
 def _for_cxx(ctx: AnalysisContext, archive: Artifact, flags: list[cmd_args], foreign: list[typing.Any]) -> list[Provider]:
@@ -84,10 +71,11 @@ def _for_cxx(ctx: AnalysisContext, archive: Artifact, flags: list[cmd_args], for
 
 def _public_impl(ctx: AnalysisContext) -> list[Provider]:
     crate = (ctx.attrs.library or ctx.attrs.macro)[CrateInfo]
-    sub_targets = views(ctx, crate.step, crate.output, True)
+    sub_targets = views(ctx, crate.step, crate.output, True) | sources_view(crate)
+    for_editor = [analyzer_info(ctx, crate, "lib", True)] + diagnostics(ctx, crate.step)
     if crate.is_macro:
         providers = _for_rust(ctx, crate, [], [], merge_shared_libraries(ctx.actions))
-        return providers + [DefaultInfo(default_output = crate.output, sub_targets = sub_targets)]
+        return providers + for_editor + [DefaultInfo(default_output = crate.output, sub_targets = sub_targets)]
 
     foreign = _nodes(crate.foreign)
     flags = [cmd_args(script.link_args, format = "@{}", hidden = script.made) for script in _nodes(crate.linked)]
@@ -99,16 +87,28 @@ def _public_impl(ctx: AnalysisContext) -> list[Provider]:
     compile(ctx, crate.step, "archive", archive)
     sub_targets["staticlib"] = [DefaultInfo(default_output = archive)]
     providers = _for_rust(ctx, crate, native, foreign, shared) + _for_cxx(ctx, archive, flags, foreign)
-    return providers + [shared, DefaultInfo(default_output = crate.output, sub_targets = sub_targets)]
+    return providers + for_editor + [shared, DefaultInfo(default_output = crate.output, sub_targets = sub_targets)]
 
 cargo_public_library = rule(
     impl = _public_impl,
-    attrs = LAUNCHER | {
+    attrs = LAUNCHER | EDITOR_ATTRS | opened_as("lib") | {
         "crate": attrs.string(),
-        "labels": attrs.list(attrs.string(), default = []),
         "library": attrs.option(attrs.dep(providers = [CrateInfo]), default = None),
         "macro": attrs.option(attrs.exec_dep(providers = [CrateInfo]), default = None),
         "_cxx_toolchain": attrs.toolchain_dep(default = "toolchains//:cxx"),
         "_triple": attrs.string(default = CURRENT_TRIPLE),
     },
 )
+
+# Queries and `rust-project` know a Rust target by its rule, which goes by the last name that it is given.
+rust_library = cargo_public_library
+
+def _macro_impl(ctx: AnalysisContext) -> list[Provider]:
+    # An editor takes this target for the macro's crate, and loads the macro from it.
+    unit = ctx.attrs.actual[CrateInfo]
+    crate = CrateInfo(**({name: getattr(unit, name) for name in dir(unit)} | {"crates": crates_of(ctx, [])}))
+    linked = _for_rust(ctx, crate, [], [], merge_shared_libraries(ctx.actions))
+    return [DefaultInfo(sub_targets = sources_view(crate)), crate, analyzer_info(ctx, crate, "lib")] + linked
+
+# A macro is compiled for the host, whatever its user is compiled for.
+cargo_macro = rule(impl = _macro_impl, attrs = EDITOR_ATTRS | {"actual": attrs.exec_dep(providers = [CrateInfo])})

@@ -62,10 +62,14 @@ def _script_impl(ctx: AnalysisContext) -> list[Provider]:
         editable = cmd_args(editable or [], commit)
     step = struct(editable = editable, fixed = declared.fixed + fixed, spec = declared.spec + spec)
     outputs = _run_reviewed(ctx, step) if GUARDED else _run(ctx, "", step)
+    for_editor = ctx.actions.declare_output("editor", dir = True, has_content_based_path = False)
+    command = [ctx.attrs._runner[RunInfo], "show-script", outputs["directives"], for_editor.as_output()]
+    ctx.actions.run(command, category = "editor_script", local_only = True, allow_cache_upload = False)
     return [
         DefaultInfo(sub_targets = {name: [DefaultInfo(default_output = output)] for name, output in outputs.items()}),
         ScriptInfo(
             directives = outputs["directives"],
+            for_editor = for_editor,
             link_args = outputs["link-args"],
             made = [outputs["made"]] + sources.made,
             spec = outputs["unit"],

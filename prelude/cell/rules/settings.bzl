@@ -5,10 +5,14 @@ load("@buckal//rules:spec.bzl", "line", "lines", "path_lines")
 load("@buckal//rules:toolchains.bzl", "RUNNER", "run_probe")
 
 SettingsInfo = provider(fields = {
+    # It changes with the files beyond Buck2's sight that some step has said it depends on.
+    "outside": provider_field(Artifact),
     "probe": provider_field(Artifact),
     "spec": provider_field(list[typing.Any]),
     "triple": provider_field(str),
 })
+
+_OUTSIDE = read_root_config("buckal", "outside", "")
 
 def _settings_impl(ctx: AnalysisContext) -> list[Provider]:
     triple = ctx.attrs.triple
@@ -24,7 +28,9 @@ def _settings_impl(ctx: AnalysisContext) -> list[Provider]:
     probe = run_probe(ctx, common + [line("toolchain", ctx.attrs.toolchain)])
     spec = common + [path_lines("probe ", probe)] + lines("rustdocflag", config.get("rustdocflags", []))
     spec += lines("runner", config.get("runner", []))
-    return [DefaultInfo(default_output = probe), SettingsInfo(probe = probe, spec = spec, triple = triple)]
+    outside = ctx.actions.write("outside", _OUTSIDE, has_content_based_path = False)
+    spec.append(path_lines("outside ", outside))
+    return [DefaultInfo(default_output = probe), SettingsInfo(outside = outside, probe = probe, spec = spec, triple = triple)]
 
 cargo_settings = rule(
     impl = _settings_impl,

@@ -8,6 +8,8 @@ SourcesInfo = provider(fields = {
     # The folder that an action has made, if the files are not in the repository.
     "made": provider_field(list[Artifact], default = []),
     "root": provider_field(cmd_args),
+    # The same, for a reader that makes paths absolute.
+    "place": provider_field(cmd_args | None, default = None),
 })
 
 def _files_impl(ctx: AnalysisContext) -> list[Provider]:
@@ -16,6 +18,7 @@ def _files_impl(ctx: AnalysisContext) -> list[Provider]:
         DefaultInfo(),
         SourcesInfo(
             files = {file.short_path.removeprefix(prefix): file for file in ctx.attrs.srcs},
+            place = cmd_args(ctx.label.path, "/", ctx.attrs.path, delimiter = ""),
             root = cmd_args("./", ctx.label.path, "/", ctx.attrs.path, delimiter = ""),
         ),
     ]

@@ -23,7 +23,7 @@ use std::process::ExitCode;
 
 use error::Result;
 use facts::spec::Spec;
-use steps::{compile, doctest, fetch, homes, launch, probe, script};
+use steps::{compile, doctest, editor, fetch, homes, launch, probe, script};
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args_os()
@@ -46,9 +46,14 @@ fn run(all: &[String]) -> Result<u8> {
     let arguments: Vec<&str> = all.iter().map(String::as_str).collect();
     match arguments[..] {
         ["compile", mode, unit, output, messages, ref used @ ..] => {
-            compile::run(mode, unit, output, messages, used.first().copied())
+            let used = used.first().copied();
+            match mode.strip_prefix("editor-") {
+                Some(mode) => editor::diagnose(mode, unit, output, messages, used),
+                None => compile::run(mode, unit, output, messages, used),
+            }
         }
         ["script", unit, ref used @ ..] => script::run(unit, used.first().copied()),
+        ["show-script", directives, folder] => editor::show_script(directives, folder),
         ["review", conditions, verdict] => sharing::review(conditions, verdict),
         ["probe", request, output] => probe::run(request, output),
         ["record-homes", file] => homes::record(file),

@@ -19,10 +19,11 @@ pub fn record(who: &str) {
 }"#;
 
 /// What may differ in the arguments, by the start of a flag and its value.
-const OTHER_FLAGS: [(&str, &str); 3] = [
+const OTHER_FLAGS: [(&str, &str); 4] = [
+    ("--remap-path-", "results are the same in every checkout"),
     (
-        "--remap-path-prefix=",
-        "results are the same in every checkout",
+        "-C strip=debuginfo",
+        "a script or a macro without debug info always loses that of `std`",
     ),
     ("--color ", "Buck2 gives a test no terminal"),
     ("--error-format human", "it is rustdoc's default"),
@@ -35,10 +36,16 @@ const OTHER_VALUES: [(&str, &str); 2] = [
 ];
 
 /// Variables that only one tool sets.
-const OTHER_VARIABLES: [(&str, &str); 6] = [
+const OTHER_VARIABLES: [(&str, &str); 9] = [
     ("BUCK", "the watcher's channel, and what Buck2 tells a test"),
+    (
+        "CARGO_PRIMARY_PACKAGE",
+        "every member has it, since one unit serves all commands",
+    ),
     ("LD_PRELOAD", "the watcher's library"),
     ("PWD", "Cargo leaves its caller's, which is wrong"),
+    ("RUST_BACKTRACE", "Buck2 sets it for its daemon"),
+    ("RUST_LIB_BACKTRACE", "Buck2 sets it for its daemon"),
     ("RUSTUP_", "rustup sets them, and this test goes round it"),
     ("SSL_CERT_", "Cargo's own OpenSSL sets them"),
     ("TMPDIR", "each action has its own"),
@@ -104,21 +111,25 @@ pub fn every_command_and_variable_is_cargos() {
 
     for profile in ["dev", "release"] {
         let theirs = recorded(&tree, || {
-            tree.cargo(&format!("test --profile {profile}")).succeeds()
+            tree.cargo(&format!("test --workspace --profile {profile}"))
+                .succeeds()
         });
         let line = format!("--isolation-dir {profile} test -c buckal.profile={profile} //:");
         let ours = recorded(&tree, || tree.buck2(&line).succeeds());
         tree.buck2(&format!("--isolation-dir {profile} kill"))
             .succeeds();
         assert_eq!(Vec::from_iter(ours.keys()), Vec::from_iter(theirs.keys()));
-        for (step, (arguments, variables)) in &theirs {
-            assert_eq!(&ours[step].0, arguments, "{profile}: {step}");
-            let differences: Vec<_> = ours[step].1.symmetric_difference(variables).collect();
-            assert!(
-                differences.is_empty(),
-                "{profile}: {step}: {differences:#?}"
-            );
-        }
+        let differences = theirs.iter().flat_map(|(step, (arguments, variables))| {
+            let own = &ours[step].0;
+            let spelled = (own != arguments).then(|| format!("\n  {own:?}\n  {arguments:?}"));
+            let set = ours[step].1.symmetric_difference(variables).cloned();
+            spelled
+                .into_iter()
+                .chain(set)
+                .map(move |it| format!("{profile}: {step}: {it}\n"))
+        });
+        let differences: String = differences.collect();
+        assert!(differences.is_empty(), "{differences}");
     }
 }
 

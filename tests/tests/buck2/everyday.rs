@@ -279,3 +279,33 @@ pub fn a_run_is_the_program_itself_and_follows_a_changed_variable() {
         fs_err::read(below.path("copies/app")).unwrap()
     );
 }
+
+pub fn a_debugger_finds_the_sources_from_any_folder() {
+    let sandbox = Sandbox::new(&[]);
+    let app = sandbox.app_with(&[(
+        "src/lib.rs",
+        "pub fn word() -> u8 { 7 } // of the dependency",
+    )]);
+    app.write("src/main.rs", "fn main() { dep::word(); } // of the member");
+    app.buckal("migrate --init").succeeds();
+    app.buckal("build --artifact-dir ../copies").succeeds();
+    let listed = sandbox.tree("copies").run(
+        "gdb",
+        &[
+            "-batch",
+            "-ex",
+            "list app::main",
+            "-ex",
+            "list dep::word",
+            "./app",
+        ],
+    );
+    assert!(
+        ["// of the member", "// of the dependency"]
+            .iter()
+            .all(|it| listed.stdout.contains(it)),
+        "{}{}",
+        listed.stdout,
+        listed.stderr
+    );
+}

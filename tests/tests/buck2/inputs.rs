@@ -188,3 +188,33 @@ pub fn a_script_may_write_beside_its_sources() {
         .succeeds()
         .says(&["is_found ... ok"]);
 }
+
+pub fn a_watched_file_of_the_system_or_of_git_is_followed() {
+    let script = r#"fn main() {
+        let files = [std::env::var("HEADER").unwrap(), ".git/HEAD".to_owned()];
+        files.iter().for_each(|file| println!("cargo::rerun-if-changed={file}"));
+        println!("cargo::rustc-env=SEEN={:?}", files.map(|file| std::fs::read_to_string(file).unwrap()));
+    }"#;
+    let sandbox = Sandbox::new(&[("../system/level.h", "1")]);
+    let tree = sandbox.repository(&[
+        ("Cargo.toml", &manifest("app", "")),
+        ("build.rs", script),
+        (
+            "src/main.rs",
+            r#"fn main() { print!("{}", env!("SEEN")); }"#,
+        ),
+    ]);
+    let tree = tree.with("HEADER", sandbox.top.join("system/level.h").as_str());
+    tree.buckal("migrate --init").succeeds();
+    let run = |level: u8, branch: &str| {
+        tree.buckal("run")
+            .prints(&format!(r#"["{level}", "ref: refs/heads/{branch}\n"]"#))
+    };
+    run(1, "main");
+    run(1, "main").never_says("Compiling");
+    tree.write("../system/level.h", "2");
+    run(2, "main").never_says("Restarting");
+    tree.git("switch -q -c other").succeeds();
+    run(2, "other");
+    run(2, "other").never_says("Compiling");
+}

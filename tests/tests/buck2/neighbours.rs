@@ -111,3 +111,65 @@ pub fn two_workspaces_build_in_folders_of_one_project() {
         .succeeds()
         .says(&["(line 1) ... ok"]);
 }
+
+/// These are the scripts behind Buck2's `rust-project`.
+pub fn rust_project_finds_a_files_crate_and_its_messages() {
+    let script = r#"fn main() { std::fs::write(std::env::var("OUT_DIR").unwrap() + "/made.rs", "").unwrap(); println!("cargo::rustc-cfg=made"); }"#;
+    let sandbox = Sandbox::new(&[
+        (
+            "Cargo.toml",
+            &manifest("app", "[dependencies]\nmac.path = \"mac\"\n[workspace]"),
+        ),
+        ("build.rs", script),
+        ("src/main.rs", "mod part; fn main() {}"),
+        ("src/part.rs", "fn broken() { oops }"),
+        (
+            "mac/Cargo.toml",
+            &manifest("mac", "[lib]\nproc-macro = true"),
+        ),
+        ("mac/src/lib.rs", ""),
+    ]);
+    sandbox.buckal("migrate --init").succeeds();
+    let ask = |line: &str| {
+        sandbox
+            .buck2(&format!("bxl prelude//rust/rust-analyzer/{line}"))
+            .succeeds()
+            .printed()
+    };
+    let parse = |text: &str| serde_json::from_str::<serde_json::Value>(text).unwrap();
+    let read = |path: &serde_json::Value, rest: &str| {
+        sandbox.read(&format!(
+            "{}{rest}",
+            path.as_str().unwrap().trim_start_matches('@')
+        ))
+    };
+    let part = sandbox.path("src/part.rs");
+    let owners = ask(&format!(
+        "resolve_deps.bxl:resolve_owning_buildfile -- --files {part} --max_extra_targets 0"
+    ));
+    assert!(owners.contains("\"root//:app\""), "{owners}");
+
+    let answer = parse(&sandbox.read(&ask("resolve_deps.bxl:resolve_targets -- --targets //:app")));
+    let app = &answer["resolved_deps"]["root//:app"];
+    assert_eq!(
+        read(&app["source_folder"], "/src/main.rs"),
+        sandbox.read("src/main.rs")
+    );
+    assert_eq!(read(&app["env"]["CARGO_MANIFEST_DIR"], "/build.rs"), script);
+    assert_eq!(read(&app["env"]["OUT_DIR"], "/made.rs"), "");
+    assert_eq!(read(&app["rustc_flags"][0], ""), "--cfg=made\n");
+    let library =
+        &answer["queried_proc_macros"][app["named_deps"]["mac"].as_str().unwrap()]["dylib"];
+    assert!(sandbox.exists(library.as_str().unwrap()));
+
+    for (code, message) in [
+        ("fn broken() { oops }", "cannot find value `oops`"),
+        ("fn idle() {}", "never used"),
+    ] {
+        sandbox.write("src/part.rs", code);
+        let checked = parse(&ask(&format!(
+            "check.bxl:check -- --file {part} --use-clippy false"
+        )));
+        assert!(read(&checked["diagnostic_paths"][0], "").contains(message));
+    }
+}

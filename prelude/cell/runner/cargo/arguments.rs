@@ -1,12 +1,14 @@
 //! The arguments of rustc and rustdoc, spelled and ordered as Cargo has them: macros read them,
 //! and a flag that Cargo leaves out keeps a default that `rustflags` may change.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use super::libraries;
 use super::scripts::Scripts;
 use crate::error::Result;
 use crate::facts::directives::LinkScope;
+use crate::facts::spec::Spec;
 use crate::files;
 use crate::unit::Unit;
 
@@ -176,13 +178,14 @@ impl<'a> Arguments<'a> {
             self.each("--test-runtool-arg", runner);
         }
         self.platform();
+        self.each("-L", BTreeSet::from_iter(self.scripts.search()));
         self.each("--test-args", test_arguments);
         self.add(unit.spec.all("lint"));
-        self.dependencies()?;
+        self.externs()?;
+        self.library_folders()?;
         self.lto("bin");
         self.features();
         self.script_cfgs();
-        self.each("-L", self.scripts.search());
         self.link_args("bin");
         self.foreign_link()?;
         self.add(unit.spec.all("rustdocflag"));
@@ -254,22 +257,38 @@ impl<'a> Arguments<'a> {
     }
 
     fn dependencies(&mut self) -> Result<()> {
-        let spec = &self.unit.spec;
-        let foreign = spec
-            .all("foreign-crate")
+        self.library_folders()?;
+        self.externs()
+    }
+
+    /// The hand-written crates below the unit.
+    fn foreign(&self) -> Result<Spec> {
+        let listed = self.unit.spec.get("foreign").map(Spec::read);
+        listed.unwrap_or_else(|| Ok(Spec::default()))
+    }
+
+    fn library_folders(&mut self) -> Result<()> {
+        let foreign = self.foreign()?;
+        let foreign = foreign
+            .all("crate")
             .map(|it| files::absolute(format!("{it}/..")));
         let folders = [libraries::folder()].into_iter().chain(foreign);
         self.each(
             "-L",
             folders.map(|it| format!("dependency={}", it.display())),
         );
+        Ok(())
+    }
+
+    fn externs(&mut self) -> Result<()> {
+        let (spec, foreign) = (&self.unit.spec, self.foreign()?);
         let key = if self.mode.generates_code() {
             "built"
         } else {
             "checked"
         };
-        let foreign = spec
-            .pairs("foreign-extern")
+        let foreign = foreign
+            .pairs("extern")
             .map(|it| (it.0.to_owned(), files::absolute(it.1)));
         let all = libraries::externs(spec, key)?.into_iter().chain(foreign);
         self.each(
@@ -290,6 +309,12 @@ impl<'a> Arguments<'a> {
                 "--remap-path-prefix={}={name}",
                 unit.root.display()
             )]);
+        }
+        // What goes to no cache keeps whole paths for debuggers and coverage, as under Cargo.
+        let mut flags = unit.spec.all("rustflag").chain(unit.spec.all("flag"));
+        let is_users = flags.any(|it| it.contains("remap-path"));
+        if !unit.toolchain.is_shared() && !is_users && unit.toolchain.minor_version() >= 95 {
+            self.add(["--remap-path-scope=macro,diagnostics"]);
         }
     }
 

@@ -1,5 +1,6 @@
 //! What build scripts have left for the units that follow, stored so that it holds in any checkout.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use crate::error::Result;
@@ -91,7 +92,12 @@ pub struct Scripts {
 
 impl Scripts {
     pub fn of(unit: &Unit) -> Result<Scripts> {
-        let read = |key: &str| unit.spec.all(key).map(Outcome::read).collect::<Result<_>>();
+        // A program gets its package's script by itself, and again through its library.
+        let read = |key: &str| {
+            let mut seen = BTreeSet::new();
+            let paths = unit.spec.all(key).filter(|it| seen.insert(*it));
+            paths.map(Outcome::read).collect::<Result<_>>()
+        };
         Ok(Scripts {
             linked: read("linked-script")?,
             hosted: read("hosted-script")?,

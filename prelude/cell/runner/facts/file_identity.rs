@@ -32,6 +32,25 @@ pub fn changed(metadata: &Metadata) -> SystemTime {
     UNIX_EPOCH + Duration::from_nanos(since.unwrap_or_default())
 }
 
+/// Differs after any write at or below a path.
+pub fn state_below(path: &Path) -> String {
+    let (mut pending, mut latest, mut count) = (vec![path.to_owned()], 0, 0);
+    while let Some(next) = pending.pop() {
+        latest = latest.max(Stamp::of(&next).latest());
+        count += 1;
+        if next == path || !next.is_symlink() {
+            pending.extend(
+                next.read_dir()
+                    .into_iter()
+                    .flatten()
+                    .flatten()
+                    .map(|it| it.path()),
+            );
+        }
+    }
+    format!("{latest} {count} {}", Stamp::of(path).inode)
+}
+
 /// What the filesystem says about a file without it being read. Times are [`nanoseconds`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Stamp {

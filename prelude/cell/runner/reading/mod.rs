@@ -9,5 +9,5 @@ mod sorting;
 mod variables;
 
 pub use observe::{observe, Observed};
-pub use sorting::{sort, Reads};
+pub use sorting::{every_input, sort, Reads};
 pub use variables::{note_variable, note_variables};

@@ -8,10 +8,11 @@ use super::declared::Declared;
 use super::observe::Observed;
 use crate::cargo::scripts::Scripts;
 use crate::error::Result;
+use crate::facts::file_identity;
 use crate::facts::spec::Spec;
 use crate::facts::watch::Access;
 use crate::unit::Unit;
-use crate::{files, news, toolchain};
+use crate::{digests, files, lasting, news, toolchain};
 
 /// Tools read these for themselves. The generated files follow them, and no glob declares them.
 const BOOKKEEPING: [&str; 11] = [
@@ -85,6 +86,13 @@ pub fn sort(
             reads.sources.extend(declared.all().cloned());
         }
     }
+    // Cargo would see these change, and Buck2 does not.
+    for (path, _) in named.iter().filter(|it| reads.beyond.contains_key(&it.0)) {
+        note_outside(path);
+        reads
+            .used
+            .extend(unit.spec.get("outside").map(files::absolute));
+    }
     let is_git = |path: &PathBuf| path.iter().any(|part| part == ".git");
     if !observed.is_watched || reads.beyond.keys().any(is_git) {
         reads
@@ -92,6 +100,14 @@ pub fn sort(
             .extend(unit.spec.get("commit").map(files::absolute));
     }
     Ok(reads)
+}
+
+pub fn every_input(unit: &Unit) -> Result<Reads> {
+    let declared = Declared::of(unit, &Scripts::of(unit)?)?;
+    Ok(Reads {
+        used: declared.all().chain(&declared.listings).cloned().collect(),
+        ..Reads::default()
+    })
 }
 
 impl Reads {
@@ -172,7 +188,11 @@ impl Sorter<'_> {
                 is_own
             }
             Access::Listed => {
-                reads.used.extend(declared.listings.iter().cloned());
+                // In a dep file a folder stands for all below it, which for a whole package is too much.
+                match self.unit.root.starts_with(path) {
+                    true => reads.used.extend(declared.listings.iter().cloned()),
+                    false => reads.used.extend([path.to_owned()]),
+                }
                 let is_known = |it: &PathBuf| {
                     has_declared(it)
                         || is_bookkeeping(it)
@@ -187,9 +207,10 @@ impl Sorter<'_> {
                 reads
                     .used
                     .extend(declared.below(path).cloned().chain([path.to_owned()]));
+                let is_whole = self.unit.root.starts_with(path);
                 reads
                     .used
-                    .extend(declared.listings.iter().filter(|_| path.is_dir()).cloned());
+                    .extend(declared.listings.iter().filter(|_| is_whole).cloned());
                 reads.sources.extend(declared.below(path).cloned());
                 has_declared(path) || is_own && !has_content(path)
             }
@@ -240,6 +261,18 @@ impl Sorter<'_> {
 
     fn is_code_below(&self, path: &Path) -> bool {
         path.extension().is_some_and(|it| it == "rs") && self.declared.is_below_unit(path)
+    }
+}
+
+/// `cargo buckal` renews the step's `outside` file whenever the path differs from its first state.
+fn note_outside(path: &Path) {
+    let file = lasting::folder("outside").join(digests::of(files::text(path)));
+    if !file.exists() {
+        let mut noted = Spec::default();
+        noted.add("path", files::text(path));
+        noted.add("state", file_identity::state_below(path));
+        // On a worker there may be no such folder, and nobody to read it.
+        let _ = files::replace(&file, noted.to_string());
     }
 }
 

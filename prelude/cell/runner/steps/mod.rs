@@ -2,6 +2,7 @@
 
 pub mod compile;
 pub mod doctest;
+pub mod editor;
 pub mod fetch;
 pub mod homes;
 pub mod launch;

@@ -61,6 +61,14 @@ pub fn run(unit: &str, used: Option<&str>) -> Result<u8> {
     let reads = reading::sort(&unit, &scripts, &observed, &named, true)?;
     reads.report(used)?;
 
+    let is_of_system = |it: &&PathBuf| {
+        !it.starts_with(files::root()) && it.is_file() && !it.iter().any(|it| it == ".git")
+    };
+    let of_system: String = covered
+        .iter()
+        .filter(is_of_system)
+        .map(|it| digests::path(it))
+        .collect();
     // Cargo rebuilds all above a script that has run again: a macro or the linker may read its files.
     covered.retain(|it| {
         it.starts_with(files::root()) && !files::is_built(it) && !reads.beyond.contains_key(it)
@@ -87,7 +95,7 @@ pub fn run(unit: &str, used: Option<&str>) -> Result<u8> {
         reads: &reads,
         outcome: &outcome,
     };
-    state += &run.guard()?;
+    state += &(of_system + &run.guard()?);
     files::write(
         unit.spec.text("link-args")?,
         outcome.link_args(&unit.triple),
