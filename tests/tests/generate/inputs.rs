@@ -31,6 +31,26 @@ fn a_digest_follows_each_file_that_buck2_ignores() {
 }
 
 #[test]
+fn a_path_in_a_macros_code_is_its_input() {
+    let (sandbox, _registry) = migrated(&[]);
+    sandbox.append("crates/app/Cargo.toml", "[lib]\nproc-macro = true\n");
+    sandbox.write_all(&[
+        (
+            "crates/app/src/lib.rs",
+            r#"fn f() { open(caller() + "/../../schema.txt"); parent("docs"); }"#,
+        ),
+        ("schema.txt", ""),
+        ("docs/page", ""),
+    ]);
+    sandbox.buckal("migrate").succeeds();
+    let rules = sandbox.read("crates/app/BUCK");
+    assert!(
+        rules.contains("schema.txt") && !rules.contains("docs"),
+        "{rules}"
+    );
+}
+
+#[test]
 fn a_mention_of_an_ignored_folder_is_no_input() {
     let (sandbox, _registry) = migrated(&[]);
     sandbox.write(

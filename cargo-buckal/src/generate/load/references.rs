@@ -94,16 +94,21 @@ impl Sources<'_> {
                 root.as_ref()
                     .is_some_and(|root| self.scan(&root.path).is_unstable),
             );
-            let found = self.closure(root.into_iter().collect(), &place);
-            if target.kind == TargetKind::Script {
-                for file in found
-                    .iter()
-                    .filter(|input| input.path.extension() == Some("rs"))
-                {
-                    reads
-                        .by_script
-                        .extend(self.script_paths(&file.path, folder, top));
+            let mut found = self.closure(root.into_iter().collect(), &place);
+            let code = found.iter().map(|input| &input.path);
+            let code = code.filter(|path| path.extension() == Some("rs"));
+            match target.kind {
+                TargetKind::Script => {
+                    let named = code.flat_map(|file| self.run_paths(file, &place, |_| true));
+                    reads.by_script.extend(named);
                 }
+                // Its users are offered its inputs. Few of its strings are paths.
+                TargetKind::Macro => {
+                    let leads_out = |text: &str| text.contains("../");
+                    let named = code.flat_map(|file| self.run_paths(file, &place, leads_out));
+                    found.extend(Vec::from_iter(named));
+                }
+                _ => {}
             }
             reads.by_target.push(found);
         }
@@ -245,8 +250,15 @@ impl Sources<'_> {
         Some(format!("{value}{rest}"))
     }
 
-    /// A script that climbs with `parent()` may join its strings to any folder up to `top`.
-    fn script_paths(&self, file: &Utf8Path, folder: &Utf8Path, top: &Utf8Path) -> Vec<Input> {
+    /// What code that runs during the build may open, among its strings that `counts` accepts.
+    /// If it climbs with `parent()`, it may join them to any folder up to `top`.
+    fn run_paths(
+        &self,
+        file: &Utf8Path,
+        place: &Place<'_>,
+        counts: fn(&str) -> bool,
+    ) -> Vec<Input> {
+        let Place { folder, top, .. } = *place;
         let text = self
             .observer
             .read_bytes(file)
@@ -260,7 +272,7 @@ impl Sources<'_> {
             .take_while(|ancestor| climbs && ancestor.starts_with(top));
         let bases: Vec<&Utf8Path> = std::iter::once(folder).chain(above).collect();
         let mut found = Vec::new();
-        for string in &strings {
+        for string in strings.iter().filter(|it| counts(it)) {
             // Of a format string or a pattern, the folders before the first gap are certain.
             let path = after_variable(string);
             let path = path.find(['{', '*']).map_or(path, |gap| {
