@@ -3,6 +3,7 @@
 load("@buckal//macros:crate.bzl", "crate", "placement", "row", "tests_of")
 load("@buckal//macros:roles.bzl", "HOST_ROLES", "alias_by_platform", "in_role", "slot_of", "target_roles", "unit_name")
 load("@buckal//macros:sources.bzl", "rust_files")
+load("@buckal//platforms:triples.bzl", "only_on")
 load("@buckal//rules:crate.bzl", "cargo_library")
 load("@buckal//rules:public.bzl", "cargo_macro", "cargo_public_library")
 
@@ -19,7 +20,7 @@ def library(package: struct) -> None:
         if rows:
             crate(cargo_library, name, package, target, rows, linkable = target.linkable, proc_macro = is_macro, visibility = target.visibility)
         if rows and index == 0:
-            unit = {"macro": ":" + name} if is_macro else {"library": ":" + name} | placement(package, target, rows)
+            unit = {"macro": ":" + name, "compatible_with": only_on(package.workspace.triples)} if is_macro else {"library": ":" + name} | placement(package, target, rows)
             cargo_public_library(name = target.label, crate = target.name.replace("-", "_"), proc_macro = is_macro, srcs = rust_files(package, target), tests = tests_of(package, target), visibility = target.visibility, **unit)
 
     for role in HOST_ROLES if is_macro else target_roles(package.workspace)[1:] + HOST_ROLES:

@@ -136,3 +136,13 @@ pub fn an_overridden_script_is_not_compiled() {
     sandbox.buck2("build //...").succeeds();
     sandbox.buck2("run //:app").succeeds().prints("prebuilt");
 }
+
+pub fn a_platform_without_a_triple_skips_every_target() {
+    let sandbox = Sandbox::case("macro-member");
+    let phone = r#"platform(name = "phone", constraint_values = ["prelude//os/constraints:android", "prelude//cpu/constraints:arm64"])"#;
+    sandbox.write("ours/BUCK", phone);
+    sandbox.buckal("migrate --init").succeeds();
+    sandbox
+        .buck2("build --target-platforms //ours:phone //...")
+        .succeeds();
+}
