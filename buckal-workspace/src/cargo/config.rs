@@ -18,7 +18,7 @@ const INCLUDE_DEPTH_LIMIT: usize = 16;
 pub struct Config(Table);
 
 /// `[env]`.
-#[derive(Clone, Debug, Default, Encode)]
+#[derive(Clone, Debug, Default, PartialEq, Encode)]
 pub struct Variables {
     /// These yield to the environment.
     pub default: BTreeMap<String, String>,
@@ -68,6 +68,34 @@ impl Config {
             Config::merged(shared, &spell),
             Config::merged(personal, &spell),
         ))
+    }
+
+    /// Both of those, merged in Cargo's order.
+    pub fn all(
+        workspace: &Utf8Path,
+        root: &Utf8Path,
+        root_name: &str,
+        reader: &dyn Reader,
+    ) -> Result<Config> {
+        let layers = Layers::around(workspace, root, reader)?.found;
+        let spell = |base: &Utf8Path| paths::join(root_name, &paths::relative(root, base));
+        Ok(Config::merged(layers, &spell))
+    }
+
+    /// Replaces the value at `keys`.
+    pub fn set(&mut self, keys: &[&str], value: Value) {
+        let Some((last, above)) = keys.split_last() else {
+            return;
+        };
+        let table = above.iter().try_fold(&mut self.0, |table, key| {
+            table
+                .entry(*key)
+                .or_insert(Table::new().into())
+                .as_table_mut()
+        });
+        if let Some(table) = table {
+            table.insert(last.to_string(), value);
+        }
     }
 
     fn merged(layers: Vec<Layer>, spell: &dyn Fn(&Utf8Path) -> String) -> Config {

@@ -24,6 +24,7 @@ pub struct Settings {
     pub vendor: bool,
     platforms: Option<Spanned<Vec<Spanned<String>>>>,
     pub ignore_tests: bool,
+    feature_unification: Unification,
     buck2_binary: Option<String>,
     pub package: BTreeMap<Spanned<String>, PackageSettings>,
     pub cache: CacheSettings,
@@ -31,10 +32,22 @@ pub struct Settings {
     patch_fields: Option<Spanned<IgnoredAny>>,
     align_cells: Option<Spanned<IgnoredAny>>,
     patch: Option<toml::Value>,
+    /// Whether a command's flags may turn on features that nothing here does.
+    #[serde(skip)]
+    pub may_need_any_feature: bool,
     #[serde(skip)]
     path: Utf8PathBuf,
     #[serde(skip)]
     text: String,
+}
+
+/// Whose features count when a command chooses some of the members.
+#[derive(Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Unification {
+    #[default]
+    Selected,
+    Workspace,
 }
 
 /// `[package.NAME]` or `[package."NAME@VERSION"]`.
@@ -44,6 +57,7 @@ pub struct PackageSettings {
     pub features: Vec<Spanned<String>>,
     pub default_features: Option<bool>,
     pub all_features: bool,
+    pub standalone: bool,
     pub platforms: Option<Vec<Spanned<String>>>,
     pub inputs: Vec<Spanned<String>>,
     deps: Vec<String>,
@@ -84,6 +98,10 @@ impl Settings {
             ));
         }
         Ok(settings)
+    }
+
+    pub fn unifies_workspace(&self) -> bool {
+        self.feature_unification == Unification::Workspace
     }
 
     /// The Buck2 program to run: a name, or a path from this file's folder.
@@ -196,6 +214,10 @@ impl PackageSettings {
             env: self.env.clone(),
             visibility: self.visibility.clone(),
         }
+    }
+
+    pub fn limits_visibility(&self) -> bool {
+        !self.visibility.is_empty() || self.target.values().any(|it| !it.visibility.is_empty())
     }
 
     pub fn adds_features(&self) -> bool {

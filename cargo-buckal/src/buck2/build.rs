@@ -21,7 +21,8 @@ use super::select::Wanted;
 use super::units::{Goal, Root, Step, Unit, Walk};
 use super::{learning, process, unseen};
 use crate::model::buildable::Member;
-use crate::sync::Request;
+use crate::model::selection::Selection;
+use crate::sync::{self, Request};
 use crate::system::exit::exit_code;
 use crate::system::{enabled_cache, shell};
 
@@ -45,6 +46,9 @@ pub(crate) struct Build {
     /// Whether a dependency may be on that no member's default features ask for.
     pub(super) adds_features: bool,
     pub(super) started: Instant,
+    pub(super) selection: Selection,
+    /// The config file that declares the units which the committed rules lack.
+    pub(super) variants: Option<Utf8PathBuf>,
 }
 
 /// What the runner has told during one run of Buck2.
@@ -227,7 +231,23 @@ impl Build {
     }
 
     fn learn(&self, undeclared: &[Spec]) -> Result<bool> {
-        learning::learn(&self.request, &self.root, &self.described()?, undeclared)
+        let has_learned =
+            learning::learn(&self.request, &self.root, &self.described()?, undeclared)?;
+        // A package without a BUCK file has its inputs in there.
+        if has_learned && self.variants.is_some() {
+            let buildable = sync::run(&self.request)?;
+            self.write_variants(&sync::select(&self.request, &buildable, &self.selection)?.config)?;
+        }
+        Ok(has_learned)
+    }
+
+    pub(super) fn write_variants(&self, config: &str) -> Result<()> {
+        match &self.variants {
+            Some(path) if text::read(path).ok().flatten().as_deref() != Some(config) => {
+                files::write_atomically(path, config, 0o644)
+            }
+            _ => Ok(()),
+        }
     }
 
     fn restart_if_outdated(&self) -> Result<bool> {

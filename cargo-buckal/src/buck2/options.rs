@@ -1,6 +1,5 @@
 //! Turns Cargo's flags into a build that is ready to run.
 
-use std::env;
 use std::time::Instant;
 
 use anyhow::Result;
@@ -15,17 +14,10 @@ use super::messages::{Format, Style};
 use super::process;
 use super::select::Packages;
 use crate::model::buildable::Synced;
+use crate::model::names;
+use crate::model::selection::{FeatureFlags, Selection};
 use crate::sync::{self, Request};
-use crate::system::{enabled_cache, shell};
-
-/// Cargo obeys these, and the generated files cannot.
-const IGNORED_VARIABLES: [&str; 5] = [
-    "RUSTFLAGS",
-    "CARGO_ENCODED_RUSTFLAGS",
-    "CARGO_BUILD_RUSTFLAGS",
-    "CARGO_BUILD_TARGET",
-    "CARGO_PROFILE_",
-];
+use crate::system::enabled_cache;
 
 #[derive(clap::Args)]
 pub(crate) struct Profile {
@@ -54,12 +46,8 @@ pub(crate) struct Compilation {
     /// How the compiler's messages are shown
     #[arg(long, value_name = "FMT", value_delimiter = ',', ignore_case = true)]
     message_format: Vec<Format>,
-    #[arg(short = 'F', long, hide = true)]
-    features: Vec<String>,
-    #[arg(long, hide = true)]
-    all_features: bool,
-    #[arg(long, hide = true)]
-    no_default_features: bool,
+    #[command(flatten)]
+    features: FeatureFlags,
 }
 
 impl Profile {
@@ -84,7 +72,6 @@ impl Compilation {
     /// Syncs, and chooses the members.
     pub(crate) fn prepare(&self, intent: Intent<'_>) -> Result<Build> {
         let started = Instant::now();
-        self.refuse_features()?;
         let buildable = sync::run(&intent.request)?;
         let (manifest, workspace) = sync::locate(&intent.request)?;
         let synced = Synced {
@@ -105,17 +92,23 @@ impl Compilation {
         });
         let compilers = compilers?;
 
-        // For any other platform, Buck2 would skip every target and call that a success.
-        let triple = match (self.target.as_ref()).or(synced.buildable.default_platform.as_ref()) {
-            Some(triple) if triple != "host-tuple" => triple,
-            _ => &compilers.host,
+        let selection = Selection {
+            members: members.iter().map(|it| it.name.clone()).collect(),
+            features: self.features.clone(),
+            with_dev: intent.needs_dev_dependencies,
+            profile: profile.to_owned(),
+            target: self.target.clone(),
+            host: compilers.host.clone(),
         };
+        let selected = sync::select(&intent.request, &synced.buildable, &selection)?;
+
+        // For any other platform, Buck2 would skip every target and call that a success.
+        let triple = selected.target.as_ref().unwrap_or(&compilers.host);
         refuse_unknown("platform", triple, &synced.buildable.platforms, |known| {
             format!("add it to `platforms` in buckal.toml, or pass `--target` with one of: {known}")
         })?;
 
         let is_partial = members.len() < synced.buildable.members.len();
-        let names = Vec::from_iter(members.iter().map(|it| it.name.as_str()));
         let settings = [
             (profile != "dev").then(|| format!("profile={profile}")),
             commit.map(|commit| format!("commit={commit}")),
@@ -123,25 +116,23 @@ impl Compilation {
             Some("rust_project=false".to_owned()),
             compilers.is_nightly.then(|| "nightly=true".to_owned()),
             (is_partial && intent.needs_dev_dependencies)
-                .then(|| format!("tested={}", names.join(","))),
+                .then(|| format!("tested={}", selection.members.join(","))),
         ];
         let settings = settings.into_iter().flatten();
         let mut arguments = Vec::from_iter(settings.map(|it| format!("--config=buckal.{it}")));
         arguments.extend(enabled_cache::ready_for_buck2(workspace));
-        if self.target.is_some() {
+        if selected.target != synced.buildable.default_platform {
             arguments.push(format!("--target-platforms=buckal//platforms:{triple}"));
         }
         arguments.extend(self.jobs.map(|jobs| format!("--num-threads={jobs}")));
         arguments.extend(self.keep_going.then(|| "--keep-going".to_owned()));
-        warn_of_ignored_variables();
 
         let toolchain = compilers.chosen_toolchain;
         let root = roots::search_project_root(workspace, &Disk)?;
         let mut tables = Settings::load(workspace)?.package.into_values();
-        let is_added = self.all_features || !self.features.is_empty();
-        Ok(Build {
-            adds_features: is_added || tables.any(|it| it.adds_features()),
-            members: members.into_iter().cloned().collect(),
+        let mut build = Build {
+            adds_features: self.features.adds_any() || tables.any(|it| it.adds_features()),
+            members: selected.members,
             root: root.unwrap_or_else(|| workspace.clone()),
             workspace: workspace.clone(),
             isolation_dir: process::isolation_dir(profile, toolchain.as_deref()),
@@ -152,25 +143,17 @@ impl Compilation {
             toolchain,
             arguments,
             started,
-        })
-    }
-
-    fn refuse_features(&self) -> Result<()> {
-        let (flag, setting) = if self.all_features {
-            ("--all-features", "all_features = true".to_owned())
-        } else if self.no_default_features {
-            ("--no-default-features", "default_features = false".into())
-        } else if self.features.is_empty() {
-            return Ok(());
-        } else {
-            let names = self.features.iter().flat_map(|list| list.split([',', ' ']));
-            let names: toml_edit::Array = names.filter(|name| !name.is_empty()).collect();
-            ("--features", format!("features = {names}"))
+            selection,
+            variants: None,
         };
-        Err(refusal(
-            format!("`{flag}` is not supported, because features are fixed in the generated files"),
-            format!("put `{setting}` under `[package.NAME]` in buckal.toml"),
-        ))
+        if !selected.config.is_empty() {
+            let name = format!("{}.buckconfig", names::short_digest(&selected.config));
+            let path = build.folder("variants").join(name);
+            build.arguments.push(format!("--config-file={path}"));
+            build.variants = Some(path);
+            build.write_variants(&selected.config)?;
+        }
+        Ok(build)
     }
 }
 
@@ -189,15 +172,4 @@ fn refuse_unknown(
     };
     let subject = format!("this workspace has no {what} `{name}`");
     Err(refusal(subject, hint))
-}
-
-fn warn_of_ignored_variables() {
-    for (name, _) in env::vars_os().filter(|(_, value)| !value.is_empty()) {
-        let name = name.to_string_lossy();
-        if IGNORED_VARIABLES.iter().any(|it| name.starts_with(it)) {
-            shell::warning(format!(
-                "`{name}` has no effect on Buck2: put the setting in `.cargo/config.toml`"
-            ));
-        }
-    }
 }

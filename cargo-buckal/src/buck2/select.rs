@@ -72,6 +72,10 @@ impl Packages {
         }
     }
 
+    pub(crate) fn is_given(&self) -> bool {
+        self.workspace || !self.package.is_empty()
+    }
+
     pub(crate) fn members<'a>(&self, synced: &'a Synced) -> Result<Vec<&'a Member>> {
         let all = &synced.buildable.members;
         let is_named = |spec: &String, member: &Member| {
@@ -246,7 +250,7 @@ fn unknown(what: &str, name: &str, known: Vec<&str>) -> anyhow::Error {
         None => format!("choose one of: {}.", known.join(", ")),
     };
     if what.ends_with("target") {
-        hint += " A target is left out if its `required-features` are off, or by `ignore_tests`, in buckal.toml";
+        hint += " A target is left out if `--features` does not turn on its `required-features`, or by `ignore_tests` in buckal.toml";
     }
     refusal(format!("there is no {what} named `{name}`"), hint)
 }

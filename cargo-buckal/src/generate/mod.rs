@@ -6,7 +6,7 @@ pub(crate) mod lower;
 pub(crate) mod observe;
 pub(crate) mod plan;
 pub(crate) mod project;
-mod render;
+pub(crate) mod render;
 mod resolve;
 pub(crate) mod snapshot;
 mod version;

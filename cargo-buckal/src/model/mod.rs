@@ -5,4 +5,6 @@ pub(crate) mod index;
 pub(crate) mod names;
 pub(crate) mod node;
 pub(crate) mod packages;
+pub(crate) mod selection;
 pub(crate) mod spec;
+pub(crate) mod variants;

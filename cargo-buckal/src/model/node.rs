@@ -42,6 +42,15 @@ pub(crate) struct Node {
     pub(crate) unwatched: Sparse,
     /// The targets that its script may give linker arguments to, and that have no rules.
     pub(crate) link_scopes: Sparse,
+    /// By the name of a `standalone` member, what it has instead when only that one is built.
+    pub(crate) alone: Sparse<BTreeMap<String, Alone>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Encode)]
+pub(crate) struct Alone {
+    pub(crate) conditions: BTreeMap<Scope, Items>,
+    /// For the member itself, the platforms on which each binary has its required features.
+    pub(crate) binaries: BTreeMap<String, Vec<String>>,
 }
 
 /// A field that is newer than the snapshot's format. It encodes nothing while it has its default, so

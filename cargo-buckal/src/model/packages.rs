@@ -152,6 +152,12 @@ impl Package {
             .find(|target| matches!(target.kind, TargetKind::Lib | TargetKind::Macro))
     }
 
+    pub(crate) fn target(&self, kind: TargetKind, name: &str) -> Option<&Target> {
+        self.targets
+            .iter()
+            .find(|it| it.kind == kind && it.name == name)
+    }
+
     pub(crate) fn has(&self, kind: TargetKind) -> bool {
         self.targets.iter().any(|target| target.kind == kind)
     }

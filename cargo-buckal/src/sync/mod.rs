@@ -2,11 +2,11 @@
 
 pub(crate) mod affected;
 pub(crate) mod backups;
-mod buildable;
 pub(crate) mod drift;
 mod lock;
 mod pending;
 mod request;
+mod select;
 mod session;
 pub(crate) mod stamp;
 mod stamping;
@@ -15,6 +15,7 @@ use anyhow::Result;
 use buckal_workspace::error;
 pub(crate) use pending::Pending;
 pub(crate) use request::{Request, locate};
+pub(crate) use select::select;
 pub(crate) use session::Session;
 use stamp::Stamp;
 

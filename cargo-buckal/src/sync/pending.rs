@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::backups::{self, TRANSIENT};
 use super::stamp::Stamp;
-use super::{buildable, stamping};
+use super::stamping;
 use crate::generate::load::Loaded;
 use crate::generate::lower::Lowered;
 use crate::generate::observe::Observer;
@@ -48,7 +48,7 @@ impl Pending {
         backups::forget(&self.project.workspace);
         self.show();
         self.plan.welcome(&self.project, &self.workspace);
-        let buildable = self.buildable();
+        let buildable = self.lowered.buildable.clone();
         self.stamp(buildable.clone());
         Ok(buildable)
     }
@@ -57,13 +57,9 @@ impl Pending {
     pub(crate) fn discard(self) {
         let is_left = |name: &&str| self.project.workspace.join(name).exists();
         if self.plan.edits.is_empty() && !TRANSIENT.iter().any(is_left) {
-            let buildable = self.buildable();
+            let buildable = self.lowered.buildable.clone();
             self.stamp(buildable);
         }
-    }
-
-    fn buildable(&self) -> Buildable {
-        buildable::of(&self.project, &self.workspace, &self.lowered)
     }
 
     fn stamp(self, buildable: Buildable) {

@@ -14,6 +14,7 @@ use crate::generate::observe::Observer;
 use crate::generate::observe::fact::{self, Aspect, Fact, Verdict};
 use crate::generate::observe::intact::IntactTrees;
 use crate::model::buildable::Buildable;
+use crate::model::selection::Selected;
 use crate::system::toolchain;
 
 #[derive(Default, Encode, Decode)]
@@ -37,18 +38,43 @@ pub(crate) enum Dependence {
     Content,
 }
 
+/// How many of a workspace's selections are remembered, at most.
+const SELECTIONS: u128 = 64;
+
 /// Starting threads costs more than checking fewer facts does.
 const PARALLEL_FROM: usize = 2000;
 
 impl Stamp {
     pub(crate) fn load(workspace: &Utf8Path) -> Option<Stamp> {
-        let bytes = text::read_bytes(&location(workspace)?).ok()??;
-        let (digest, body) = bytes.split_first_chunk::<32>()?;
-        if blake3::hash(body) != *digest {
-            return None;
+        read(&location(workspace, None)?)
+    }
+
+    /// The answer to a question about a selection, if nothing that it was made from has changed.
+    pub(crate) fn recall(workspace: &Utf8Path, question: u128) -> Option<Selected> {
+        let path = location(workspace, Some(question))?;
+        let (asked, mut stamp, answer): (u128, Stamp, Selected) = read(&path)?;
+        if (asked == question).then(|| stamp.holds())?.ok()? {
+            write(&path, &(asked, stamp, &answer));
         }
-        let format = bincode::config::standard().with_limit::<{ 1 << 28 }>();
-        Some(bincode::decode_from_slice(body, format).ok()?.0)
+        Some(answer)
+    }
+
+    pub(crate) fn remember(
+        workspace: &Utf8Path,
+        question: u128,
+        observer: &Observer,
+        answer: &Selected,
+    ) -> Option<()> {
+        let stamp = Stamp {
+            setting: setting(),
+            facts: observer.take_facts()?,
+            warnings: Vec::new(),
+            buildable: Buildable::default(),
+        };
+        write(
+            &location(workspace, Some(question))?,
+            &(question, stamp, answer),
+        )
     }
 
     /// Keeps what `observer` has seen. A stamp that cannot be written costs only time.
@@ -71,6 +97,14 @@ impl Stamp {
 
     /// Whether a full run would find nothing to do. If not, gives what has changed.
     pub(crate) fn check(&mut self, workspace: &Utf8Path) -> Result<(), String> {
+        if self.holds()? {
+            self.write(workspace);
+        }
+        Ok(())
+    }
+
+    /// Tells whether some fact is now cheaper to check.
+    fn holds(&mut self) -> Result<bool, String> {
         if self.setting != setting() {
             return Err("the environment".to_owned());
         }
@@ -98,10 +132,7 @@ impl Stamp {
                 .par_iter_mut()
                 .try_for_each(|fact| check(fact).map(drop))?;
         }
-        if refreshed {
-            self.write(workspace);
-        }
-        Ok(())
+        Ok(refreshed)
     }
 
     /// The vendored folders that nothing has touched.
@@ -144,18 +175,33 @@ impl Stamp {
     }
 
     fn write(&self, workspace: &Utf8Path) -> Option<()> {
-        let path = location(workspace)?;
-        let body = bincode::encode_to_vec(self, bincode::config::standard()).ok()?;
-        fs_err::create_dir_all(path.parent()?).ok()?;
-        // The digest tells a whole stamp from one that was cut off.
-        fs_err::write(path, [blake3::hash(&body).as_bytes(), &body[..]].concat()).ok()
+        write(&location(workspace, None)?, self)
     }
 }
 
-fn location(workspace: &Utf8Path) -> Option<Utf8PathBuf> {
-    let name = blake3::hash(workspace.as_str().as_bytes()).to_hex();
+fn read<T: Decode<()>>(path: &Utf8Path) -> Option<T> {
+    let bytes = text::read_bytes(path).ok()??;
+    let (digest, body) = bytes.split_first_chunk::<32>()?;
+    if blake3::hash(body) != *digest {
+        return None;
+    }
+    let format = bincode::config::standard().with_limit::<{ 1 << 28 }>();
+    Some(bincode::decode_from_slice(body, format).ok()?.0)
+}
+
+fn write(path: &Utf8Path, value: &impl Encode) -> Option<()> {
+    let body = bincode::encode_to_vec(value, bincode::config::standard()).ok()?;
+    fs_err::create_dir_all(path.parent()?).ok()?;
+    // The digest tells a whole stamp from one that was cut off.
+    fs_err::write(path, [blake3::hash(&body).as_bytes(), &body[..]].concat()).ok()
+}
+
+fn location(workspace: &Utf8Path, question: Option<u128>) -> Option<Utf8PathBuf> {
+    let digest = blake3::hash(workspace.as_str().as_bytes()).to_hex();
+    let slot = question.map(|it| format!("-{}", it % SELECTIONS));
+    let name = format!("{}{}", &digest[..32], slot.unwrap_or_default());
     let folder = buckal_cache::cache_folder().ok()?;
-    Some(folder.join("stamps-v1").join(&name[..32]))
+    Some(folder.join("stamps-v1").join(name))
 }
 
 fn setting() -> u128 {

@@ -140,7 +140,9 @@ impl<'a> Comparison<'a> {
             Section::Build => {
                 self.host.is_some() && package.targets.iter().any(|target| target.kind == "script")
             }
-            Section::Dev => self.question.is_test && self.tree.roots.contains(key),
+            Section::Dev => {
+                self.question.is_test && !package.is_dependency && self.tree.roots.contains(key)
+            }
         };
         let sections: Vec<Section> = [Section::Normal, Section::Build, Section::Dev]
             .into_iter()

@@ -22,6 +22,9 @@ pub(super) struct Package {
     pub(super) name: String,
     pub(super) version: String,
     pub(super) targets: Vec<WrittenTarget>,
+    /// Whether it stands for a library as others use it, which has no dev-dependencies.
+    #[serde(skip)]
+    pub(super) is_dependency: bool,
     #[serde(default)]
     conditions: Vec<Condition>,
     #[serde(flatten)]
@@ -98,7 +101,53 @@ impl Generated {
     }
 }
 
+impl WrittenTarget {
+    pub(super) fn everywhere(name: &str, kind: &str) -> WrittenTarget {
+        WrittenTarget {
+            name: name.to_owned(),
+            kind: kind.to_owned(),
+            platforms: None,
+        }
+    }
+}
+
 impl Package {
+    /// The package with its script only, and with one unit for every role that has nothing yet.
+    pub(super) fn bare(&self) -> Package {
+        let scripts = self.targets.iter().filter(|it| it.kind == "script");
+        Package {
+            name: self.name.clone(),
+            version: self.version.clone(),
+            targets: scripts
+                .map(|it| WrittenTarget::everywhere(&it.name, &it.kind))
+                .collect(),
+            is_dependency: true,
+            conditions: Vec::new(),
+            always: Condition {
+                units: vec!["build test host host-test".to_owned()],
+                ..Condition::default()
+            },
+        }
+    }
+
+    pub(super) fn with_features(mut self, features: Vec<String>) -> Package {
+        self.always.features = features;
+        self
+    }
+
+    pub(super) fn depend_on(&mut self, section: Section, folder: String, is_macro: bool) {
+        let own = &mut self.always;
+        let labels = match (section, is_macro) {
+            (Section::Normal, false) => &mut own.deps,
+            (Section::Normal, true) => &mut own.macros,
+            (Section::Build, false) => &mut own.build_deps,
+            (Section::Build, true) => &mut own.build_macros,
+            (Section::Dev, false) => &mut own.dev_deps,
+            (Section::Dev, true) => &mut own.dev_macros,
+        };
+        labels.insert(folder.clone(), folder);
+    }
+
     /// What Buck2 compiles for a role: the first of the roles that are said to be the same.
     pub(super) fn unit(&self, role: &str, platform: &str, host: &str) -> Option<Unit<'_>> {
         let has = |list: &Option<Vec<String>>, value: &str| {

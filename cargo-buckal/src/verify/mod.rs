@@ -5,6 +5,7 @@
 mod cargo_tree;
 mod compare;
 mod generated;
+mod selected;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::process::{Command, Stdio};
@@ -13,6 +14,7 @@ use anyhow::{Context, Result};
 use buckal_workspace::error::{Hint, refusal};
 use buckal_workspace::paths;
 use buckal_workspace::settings::Settings;
+use camino::Utf8Path;
 use cargo_tree::CargoTree;
 use compare::{Comparison, Question};
 use generated::{Generated, WrittenWorkspace};
@@ -20,6 +22,7 @@ use rayon::prelude::*;
 
 use crate::generate::project::Project;
 use crate::model::packages::{Metadata, Package as Member, TargetKind};
+use crate::model::selection::{FeatureFlags, Selected};
 use crate::system::cargo::CargoFlags;
 use crate::system::toolchain;
 
@@ -38,9 +41,24 @@ struct Cargo<'a> {
     project: &'a Project,
     settings: &'a Settings,
     flags: CargoFlags,
+    choice: Option<&'a Choice<'a>>,
 }
 
-pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> Result<Report> {
+/// What `cargo buckal build` and `cargo buckal test` would build with some flags.
+pub(crate) struct Choice<'a> {
+    /// The one that the user started from.
+    pub(crate) manifest: &'a Utf8Path,
+    pub(crate) features: &'a FeatureFlags,
+    /// Without dev-dependencies, and with them.
+    pub(crate) selected: [Selected; 2],
+}
+
+pub(crate) fn run(
+    project: &Project,
+    settings: &Settings,
+    flags: CargoFlags,
+    choice: Option<&Choice<'_>>,
+) -> Result<Report> {
     let path = project.third_party().join("workspace.bzl");
     let workspace: WrittenWorkspace =
         generated::read_call(path.clone(), "WORKSPACE = cargo.workspace(")?.ok_or_else(|| {
@@ -53,6 +71,7 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
         project,
         settings,
         flags,
+        choice,
     };
     let members =
         Metadata::parse(&cargo.run(&["metadata", "--no-deps", "--format-version=1"])?)?.packages;
@@ -77,6 +96,10 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
         .find(|host| *host == machine);
 
     let platforms = match settings.platforms()? {
+        _ if choice.is_some() => {
+            let named = choice.and_then(|it| it.selected[0].target.clone());
+            vec![named.unwrap_or(machine.to_owned())]
+        }
         Some(triples) => triples.iter().map(ToString::to_string).collect(),
         None => workspace.platforms.clone(),
     };
@@ -91,7 +114,17 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
         .into_iter()
         .filter(|is_test| !is_test || !settings.ignore_tests)
     {
-        let is_exact = platforms == [machine];
+        let selected =
+            choice.map(|choice| {
+                let Selected {
+                    members, config, ..
+                } = &choice.selected[usize::from(is_test)];
+                let triples = [&platforms[0], machine];
+                selected::Reader::new(&generated, config, &project.workspace_folder(), triples)?
+                    .read(members, &project.cell, is_test)
+            });
+        let selected = selected.transpose()?;
+        let is_exact = platforms == [machine] || choice.is_some() && !settings.unifies_workspace();
         let bound = (!is_exact)
             .then(|| cargo.host_bound(&platforms, is_test, &members))
             .transpose()?;
@@ -99,7 +132,7 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
             let question = Question { platform, is_test };
             let tree = cargo.tree(&[platform], is_test, &members)?;
             let mut comparison = Comparison {
-                generated: &generated,
+                generated: selected.as_ref().unwrap_or(&generated),
                 question: &question,
                 tree: &tree,
                 host,
@@ -111,6 +144,7 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
             members
                 .iter()
                 .zip(&folders)
+                .filter(|(member, _)| choice.is_none_or(|it| it.has(member)))
                 .for_each(|(member, folder)| comparison.member(member, folder));
             Ok((platform, comparison.seen.len(), comparison.differences))
         });
@@ -130,6 +164,30 @@ pub(crate) fn run(project: &Project, settings: &Settings, flags: CargoFlags) -> 
         platforms.dedup();
     });
     Ok(report)
+}
+
+impl Choice<'_> {
+    fn has(&self, member: &Member) -> bool {
+        self.selected[0]
+            .members
+            .iter()
+            .any(|it| it.name == member.name)
+    }
+
+    fn arguments(&self) -> impl Iterator<Item = String> {
+        let switches = [
+            ("--all-features", self.features.all_features),
+            ("--no-default-features", self.features.no_default_features),
+        ];
+        let switches = switches
+            .into_iter()
+            .filter(|it| it.1)
+            .map(|it| it.0.to_owned());
+        let features = self.features.names().map(|it| format!("--features={it}"));
+        switches
+            .chain(features)
+            .chain([format!("--manifest-path={}", self.manifest)])
+    }
 }
 
 impl Cargo<'_> {
@@ -155,9 +213,10 @@ impl Cargo<'_> {
         } else {
             "normal,build"
         };
-        let mut arguments = ["tree", "--workspace", "--edges", edges]
-            .map(str::to_owned)
-            .to_vec();
+        let mut arguments = ["tree", "--edges", edges].map(str::to_owned).to_vec();
+        arguments.extend(self.choice.into_iter().flat_map(Choice::arguments));
+        let partial = self.choice.filter(|_| !self.settings.unifies_workspace());
+        arguments.extend(partial.is_none().then(|| "--workspace".to_owned()));
         arguments.extend(
             platforms
                 .iter()
@@ -168,9 +227,16 @@ impl Cargo<'_> {
             .package
             .values()
             .all(|table| table.default_features != Some(false));
+        let keeps_defaults = keeps_defaults
+            || self
+                .choice
+                .is_some_and(|it| it.features.no_default_features);
         arguments.extend((!keeps_defaults).then(|| "--no-default-features".to_owned()));
         let mut included = 0;
-        for member in members {
+        for member in members
+            .iter()
+            .filter(|it| partial.is_none_or(|choice| choice.has(it)))
+        {
             let tables: Vec<_> = self
                 .settings
                 .of_package(&member.name, &member.version)
@@ -186,10 +252,16 @@ impl Cargo<'_> {
                         .all(|name| !platforms.contains(&name.get_ref().as_str()))
                 })
             {
-                arguments.push(format!("--exclude={}", member.name));
+                arguments.extend(
+                    partial
+                        .is_none()
+                        .then(|| format!("--exclude={}", member.name)),
+                );
                 continue;
             }
             included += 1;
+            arguments
+                .extend(partial.map(|_| format!("--package={}@{}", member.name, member.version)));
             let has_default =
                 tables.iter().rev().find_map(|table| table.default_features) != Some(false);
             let is_chosen = |name: &&String| {
@@ -227,12 +299,13 @@ impl Cargo<'_> {
             .args(arguments)
             .current_dir(&self.project.workspace)
             .stdin(Stdio::null());
-        // Generated files follow the project's flags, never the shell's.
-        for name in [
+        // Generated files follow the project's flags, and only a selection follows the shell's.
+        let names = [
             "RUSTFLAGS",
             "CARGO_ENCODED_RUSTFLAGS",
             "CARGO_BUILD_RUSTFLAGS",
-        ] {
+        ];
+        for name in names.into_iter().filter(|_| self.choice.is_none()) {
             command.env_remove(name);
         }
         let output = command

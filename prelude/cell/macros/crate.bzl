@@ -20,7 +20,7 @@ def row(package: struct, role: str, triple: str, slot: int, dev: bool = False) -
         features = features_of(conditions),
         macros = macros,
         profile = profile_settings(package.workspace, package.is_member, role),
-        script = ":" + in_slot(package.name, slot) + ".script" if package.script else None,
+        script = ":" + in_slot(package.name + package.suffix, slot) + ".script" if package.script else None,
     )
 
 def changed(original: struct, **fields: typing.Any) -> struct:
@@ -31,7 +31,7 @@ def column(rows: dict[str, struct], pick: typing.Callable) -> typing.Any:
 
 def tests_of(package: struct, target: struct) -> list[str]:
     """What `buck2 test` runs when it is given a library or a binary."""
-    if not package.platforms or target.platforms != None and not target.platforms.get("test"):
+    if package.given != None or not package.platforms or target.platforms != None and not target.platforms.get("test"):
         return []
     return [":" + target.label + suffix for suffix, exists in [(".unittest", target.tested), (".doctest", target.doctest)] if exists]
 

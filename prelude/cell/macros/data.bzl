@@ -80,6 +80,10 @@ def when(
         build_macros = build_macros,
     )
 
+def alone(conditions: list[struct], binaries: dict[str, list[str]] = {}) -> struct:
+    """What a package has under `cargo build -p` of one member. That member has `binaries`, each on some platforms."""
+    return struct(binaries = binaries, conditions = conditions)
+
 def archive(registry: str, sha256: str, bytes: int) -> struct:
     """Sources that Buck2 downloads."""
     return struct(kind = "archive", registry = registry, sha256 = sha256, bytes = bytes)

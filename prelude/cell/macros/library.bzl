@@ -7,7 +7,8 @@ load("@buckal//platforms:triples.bzl", "only_on")
 load("@buckal//rules:crate.bzl", "cargo_library")
 load("@buckal//rules:public.bzl", "cargo_macro", "cargo_public_library")
 
-def library(package: struct) -> None:
+def library(package: struct, public: struct | None) -> None:
+    """`public` is the target whose label leads to the first unit."""
     target = package.library
     is_macro = target.kind == "macro"
     for index, slot in enumerate(package.slots):
@@ -19,9 +20,9 @@ def library(package: struct) -> None:
         }
         if rows:
             crate(cargo_library, name, package, target, rows, linkable = target.linkable, proc_macro = is_macro, visibility = target.visibility)
-        if rows and index == 0:
+        if rows and index == 0 and public:
             unit = {"macro": ":" + name, "compatible_with": only_on(package.workspace.triples)} if is_macro else {"library": ":" + name} | placement(package, target, rows)
-            cargo_public_library(name = target.label, crate = target.name.replace("-", "_"), proc_macro = is_macro, srcs = rust_files(package, target), tests = tests_of(package, target), visibility = target.visibility, **unit)
+            cargo_public_library(name = public.label, crate = target.name.replace("-", "_"), proc_macro = is_macro, srcs = rust_files(package, target), tests = tests_of(package, public), visibility = target.visibility, **unit)
 
     for role in HOST_ROLES if is_macro else target_roles(package.workspace)[1:] + HOST_ROLES:
         name = in_role(target.label, role)

@@ -21,7 +21,7 @@ def programs(package: struct) -> None:
                 others[triple].append(label)
     if any([target.kind == "bin" for target in package.targets]):
         cargo_programs(
-            name = package.name + ".programs",
+            name = package.name + package.suffix + ".programs",
             programs = by_platform({triple: labels.values() for triple, labels in binaries.items()}),
             compatible_with = only_on(binaries),
             visibility = ["PUBLIC"],
@@ -57,21 +57,26 @@ def _other_products(target: struct) -> dict[str, str]:
 def _test_role(target: struct) -> str:
     return "host-test" if target.kind == "macro" else "test"
 
+def _own_rows(package: struct, target: struct, role: str, dev: bool) -> dict[str, struct]:
+    """A variant is given its rows."""
+    if package.given != None:
+        given = package.given.get(role)
+        more = (given.dev_deps, given.dev_macros) if given and dev else ({}, {})
+        return {triple: changed(row, deps = row.deps | more[0], macros = row.macros | more[1]) for triple, row in (given.row if given else {}).items()}
+    return {
+        triple: row(package, role, triple, slot, dev)
+        for triple, slot in slot_of(package.slots, role).items()
+        if triple in package.platforms and (target.platforms == None or triple in target.platforms.get(role.replace("example", "test"), []))
+    }
+
 def _rows(package: struct, target: struct, role: str, dev: bool = False, with_library: bool = True) -> dict[str, struct]:
-    rows = {}
-    library = package.library if with_library else None
-    for triple, slot in slot_of(package.slots, role).items():
-        if triple not in package.platforms or target.platforms != None and triple not in target.platforms.get(role, []):
-            continue
-        found = row(package, role, triple, slot, dev)
-        if library and library.linkable:
-            name = library.name.replace("-", "_")
-            if library.kind == "macro":
-                found = changed(found, macros = found.macros | {name: in_role(":" + library.label, host_role(role))})
-            else:
-                found = changed(found, deps = found.deps | {name: in_role(":" + library.label, role)})
-        rows[triple] = found
-    return rows
+    rows, library = _own_rows(package, target, role, dev), package.library
+    if not (rows and with_library and library and library.linkable):
+        return rows
+    is_macro = library.kind == "macro"
+    label = package.given[role].library if package.given else in_role(":" + library.label, host_role(role) if is_macro else role)
+    own = {library.name.replace("-", "_"): label}
+    return {triple: changed(row, macros = row.macros | own) if is_macro else changed(row, deps = row.deps | own) for triple, row in rows.items()}
 
 def _with_panic(package: struct, rows: dict[str, struct]) -> dict[str, struct]:
     """Under `cargo test`, only tests must unwind: the programs that they start need not."""
@@ -81,13 +86,15 @@ def _with_panic(package: struct, rows: dict[str, struct]) -> dict[str, struct]:
 def _product(package: struct, target: struct, name: str, crate_type: str) -> dict[str, str]:
     """Declares what `cargo build` makes of a target. Gives the label of what `cargo test` makes."""
     is_example, with_library = target.kind == "example", target.kind != "lib"
-    role = target_roles(package.workspace)[-1] if is_example else "build"
-    built = _rows(package, target, role, is_example, with_library)
+    role = "build" if not is_example else "example" if package.suffix else target_roles(package.workspace)[-1]
+    built = _rows(package, target, role, is_example, with_library) if package.ships or is_example else {}
     _linked(package, target, name, built, crate_type)
     if not is_usable(target) or is_example and target.tested:
         return {}
     built_slots, test_slots = slot_of(package.slots, role), slot_of(package.slots, "test")
     tested = _rows(package, target, "test", is_example, with_library)
+    if role in package.twins:
+        return {triple: ":" + name.replace(package.suffix, package.twins[role]) for triple in tested}
 
     # Its macro is not part of a package's slots for the target.
     may_share = is_example or not package.library or package.library.kind != "macro" or slot_of(package.slots, "host") == slot_of(package.slots, "host-test")

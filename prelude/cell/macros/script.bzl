@@ -33,33 +33,37 @@ def _override(package: struct, triple: str) -> list[str] | None:
     return package.workspace.targets.get(triple, {}).get("links." + package.links) if package.links else None
 
 def script(package: struct) -> None:
+    programs = {}
+
+    def program_of(role: str, triple: str) -> str:
+        rows = _program_rows(package, role, triple)
+        return programs.setdefault(str(rows), (in_slot(package.name + package.suffix + ".build-script", len(programs)), rows))[0]
+
+    for index, slot in enumerate(package.slots):
+        rows = {triple: row(package, roles[0], triple, index) for triple, roles in slot.items()}
+        script_run(package, in_slot(package.name + package.suffix, index) + ".script", rows, lambda triple: program_of(slot[triple][0], triple))
+    for name, rows in programs.values():
+        script_program(package, name, rows)
+
+def script_run(package: struct, name: str, rows: dict[str, struct], program_of: typing.Callable) -> None:
+    """`program_of` gives the name of the script's program for a triple."""
     spec = package.spec + [line("kind", "run"), line("name", package.library.name if package.library else package.name)]
     if package.link_scopes != None:
         spec += lines("link-scope", ["all"] + package.link_scopes)
-    programs = {}
-    for index, slot in enumerate(package.slots):
-        chosen = {}
-        for triple, roles in slot.items():
-            chosen[triple] = None
-            if _override(package, triple) == None:
-                rows = _program_rows(package, roles[0], triple)
-                name, _ = programs.setdefault(str(rows), (in_slot(package.name + ".build-script", len(programs)), rows))
-                chosen[triple] = ":" + name
+    own = {
+        triple: lines("feature", row.features) + lines("profile", row.profile) + lines("directive", _override(package, triple) or [])
+        for triple, row in rows.items()
+    }
+    cargo_build_script(
+        name = name,
+        commit = _COMMIT if package.is_local else "",
+        deps = column(rows, lambda row: row.deps.values() + row.macros.values()),
+        program = by_platform({triple: ":" + program_of(triple) if _override(package, triple) == None else None for triple in rows}),
+        spec = spec + by_platform(own),
+        compatible_with = only_on(rows),
+        **package_attrs(package, package.inputs + package.script.inputs + package.script_inputs)
+    )
 
-        rows = {triple: row(package, roles[0], triple, index) for triple, roles in slot.items()}
-        own = {
-            triple: lines("feature", row.features) + lines("profile", row.profile) + lines("directive", _override(package, triple) or [])
-            for triple, row in rows.items()
-        }
-        cargo_build_script(
-            name = in_slot(package.name, index) + ".script",
-            commit = _COMMIT if package.is_local else "",
-            deps = column(rows, lambda row: row.deps.values() + row.macros.values()),
-            program = by_platform(chosen),
-            spec = spec + by_platform(own),
-            compatible_with = only_on(slot),
-            **package_attrs(package, package.inputs + package.script.inputs + package.script_inputs)
-        )
-    for name, rows in programs.values():
-        place = "{}/build/{}".format(package.workspace.profile_folder, package.name)
-        crate(cargo_script_program, name, package, package.script, rows, file_stem = package.script.name, place = place)
+def script_program(package: struct, name: str, rows: dict[str, struct]) -> None:
+    place = "{}/build/{}".format(package.workspace.profile_folder, package.name)
+    crate(cargo_script_program, name, package, package.script, rows, file_stem = package.script.name, place = place)

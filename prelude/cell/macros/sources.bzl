@@ -44,9 +44,8 @@ def files(name: str, path: str, workspace: struct | None = None, file: bool = Fa
 def checkout(name: str, url: str, commit: str) -> None:
     cargo_checkout(name = name, url = url, commit = commit, visibility = ["PUBLIC"])
 
-def declare_sources(name: str, version: str, source: struct | None, is_local: bool, workspace: struct, triples: list[str]) -> (str, str):
+def declare_sources(label: str, name: str, version: str, source: struct | None, is_local: bool, workspace: struct, triples: list[str]) -> (str, str):
     """Gives the label of a package's sources, and its folder among them."""
-    label = name + ".sources"
     if source == None:
         exclude = _NEVER_READ + _BOOKKEEPING if is_local else ["BUCK", ".buckal-files"]
         cargo_files(name = label, srcs = _glob(_EVERYTHING, exclude, workspace))

@@ -1,13 +1,15 @@
 """What all of a workspace's packages have in common."""
 
 load("@buckal//platforms:triples.bzl", "only_on")
-load("@buckal//rules:programs.bzl", "cargo_programs")
-load("@buckal//rules:settings.bzl", "cargo_settings")
 load("@buckal//rules:spec.bzl", "pairs")
 
 _SETTINGS = "buckal.settings"
 
-_PROGRAMS = "buckal.programs"
+PROGRAMS = "buckal.programs"
+
+def selected(key: str, folder: str, usual: typing.Any) -> typing.Any:
+    """What `cargo buckal` has chosen for one command, for the workspace in a folder."""
+    return json.decode(read_root_config("buckal_selection", key, "{}")).get(folder, usual)
 
 def workspace(
         folder: str,
@@ -26,6 +28,7 @@ def workspace(
     if name not in profiles:
         fail("`buckal.profile` is `{}`, but this workspace has only {}".format(name, ", ".join(profiles.keys())))
     prefix = folder + "/" if folder else ""
+    config = selected("ambient", folder, {"env": env, "forced_env": forced_env, "targets": targets})
     return struct(
         default_platform = "buckal//platforms:" + default_platform if default_platform else None,
         exports_from = exports_from,
@@ -34,32 +37,13 @@ def workspace(
         platforms = platforms,
         profile = profiles[name],
         profile_folder = {"bench": "release", "dev": "debug", "test": "debug"}.get(name, name),
-        programs = "//{}third-party/rust:{}".format(prefix, _PROGRAMS),
+        programs = "//{}third-party/rust:{}".format(prefix, PROGRAMS),
         settings = "//{}third-party/rust:{}".format(prefix, _SETTINGS),
         skip = skip + json.decode(read_root_config("buckal_skip", folder or ".", "[]")),
-        spec = pairs("config-env", env) + pairs("forced-env", forced_env),
-        targets = targets,
+        spec = pairs("config-env", config["env"]) + pairs("forced-env", config["forced_env"]),
+        targets = config["targets"],
         toolchain = toolchain,
         triples = sorted({triple: None for triple in platforms + hosts}),
-    )
-
-def settings(name: str, workspace: struct, programs: dict[str, str] = {}) -> None:
-    """`programs` has the folder of each member with binaries, which any integration test may start."""
-    tested = read_root_config("buckal", "tested")
-    cargo_programs(
-        name = _PROGRAMS,
-        programs = ["//{}:{}.programs".format(folder, member) for member, folder in programs.items() if tested == None or member in tested.split(",")],
-        compatible_with = only_on(workspace.triples),
-        visibility = ["PUBLIC"],
-    )
-    cargo_settings(
-        name = name,
-        spec = workspace.spec,
-        targets = workspace.targets,
-        toolchain = workspace.toolchain,
-        triples = workspace.triples,
-        compatible_with = only_on(workspace.triples),
-        visibility = ["PUBLIC"],
     )
 
 def aliases(labels: dict[str, str], workspace: struct, platforms: list[str] | None = None) -> None:

@@ -83,6 +83,6 @@ cargo_build_script = rule(
         "commit": attrs.string(),
         "deps": attrs.list(attrs.dep(providers = [CrateInfo])),
         # Cargo's config may stand in for it.
-        "program": attrs.option(attrs.exec_dep(providers = [CrateInfo])),
+        "program": attrs.option(attrs.exec_dep(providers = [CrateInfo]), default = None),
     },
 )

@@ -89,7 +89,7 @@ fn what_cannot_be_built_is_refused_before_buck2_starts() {
         ("build -p app --lib", "no library"),
         ("build --profile relase", "did you mean `release`?"),
         ("build --target wasm32-wasip1", "add it to `platforms`"),
-        ("build -F one,two", "`features = [\"one\", \"two\"]`"),
+        ("build -F one,two", "no feature `one`"),
         ("run", "which to run: app, tool"),
         ("run -p base", "no binary"),
         ("test --example demo", "`test = true`"),

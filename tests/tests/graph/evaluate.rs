@@ -6,6 +6,7 @@ use std::rc::Rc;
 use std::sync::{LazyLock, Mutex};
 
 use buckal_tests::{Sandbox, host};
+use buckal_workspace::buckconfig::Buckconfig;
 use serde_json::Value;
 use starlark::environment::{FrozenModule, Globals, GlobalsBuilder, LibraryExtension, Module};
 use starlark::eval::{Evaluator, FileLoader};
@@ -16,7 +17,7 @@ use starlark::values::none::NoneType;
 const BUILT_IN: &str = r#"load("recording", "cmd_args", "glob", "host_info", "native", "package_name", "read_root_config", "regex", "rule_exists", "select")"#;
 
 thread_local! {
-    static ASKED: RefCell<HashMap<&'static str, String>> = RefCell::default();
+    static ASKED: RefCell<HashMap<String, String>> = RefCell::default();
     static RECORDED: RefCell<BTreeMap<String, Value>> = RefCell::default();
 }
 
@@ -54,9 +55,8 @@ pub struct Project<'a> {
 
 impl<'a> Project<'a> {
     pub fn new(sandbox: &'a Sandbox, profile: &str) -> Project<'a> {
-        ASKED.with_borrow_mut(|asked| {
-            asked.extend([("profile", profile.to_owned()), ("host", host().to_owned())])
-        });
+        let settings = [("buckal.profile", profile), ("buckal.host", host())];
+        ASKED.set(settings.map(|(key, it)| (key.into(), it.into())).into());
         Project {
             sandbox,
             modules: Modules::default(),
@@ -64,12 +64,25 @@ impl<'a> Project<'a> {
         }
     }
 
+    /// As with `--config-file`.
+    pub fn with_config(self, text: &str) -> Project<'a> {
+        let config = Buckconfig::new(text.to_owned());
+        for (section, key) in config.keys() {
+            let value = config.get(&section, &key).unwrap_or_default();
+            ASKED.with_borrow_mut(|asked| asked.insert(format!("{section}.{key}"), value));
+        }
+        self
+    }
+
     /// A folder's targets by name, with every `select` resolved.
     pub fn targets(&mut self, folder: &str, platform: &str) -> Rc<BTreeMap<String, Value>> {
         let key = (folder.to_owned(), platform.to_owned());
         if !self.packages.contains_key(&key) {
             ASKED.with_borrow_mut(|asked| {
-                asked.extend([("package", key.0.clone()), ("platform", key.1.clone())])
+                asked.extend([
+                    ("package".into(), key.0.clone()),
+                    ("platform".into(), key.1.clone()),
+                ])
             });
             let path = format!("./{folder}/BUCK");
             self.evaluate(&path, self.sandbox.read(&path));

@@ -4,6 +4,7 @@ mod compare;
 mod evaluate;
 mod ours;
 mod random;
+mod selections;
 mod theirs;
 
 use buckal_tests::{Registry, Sandbox, case_names, host, manifest};

@@ -46,6 +46,32 @@ pub fn graph(project: &mut Project<'_>, triple: &str, is_test: bool) -> Graph {
     builder.graph
 }
 
+/// The graph below the labels that a command gives to Buck2.
+pub fn below(project: &mut Project<'_>, triple: &str, labels: &[String]) -> Graph {
+    let mut builder = Builder {
+        project,
+        graph: Graph::default(),
+        done: HashMap::new(),
+    };
+    for label in labels {
+        let platform = if builder.exists(label, triple) {
+            triple
+        } else {
+            host()
+        };
+        let index = builder.unit(label, platform);
+        let mode = match builder.get(label, platform)["rule"].as_str().unwrap() {
+            "cargo_test" => "test",
+            "cargo_doctest" => "doctest",
+            _ => "build",
+        };
+        let unit = &builder.graph.units[index];
+        let name = format!("{} {} {mode}", unit.package, unit.target);
+        builder.graph.roots.insert(name, index);
+    }
+    builder.graph
+}
+
 fn settings<'a>(unit: &'a Value, prefix: &str) -> impl Iterator<Item = &'a str> {
     let lines = unit["spec"].as_array().unwrap().iter();
     lines.filter_map(move |line| line.as_str().unwrap().strip_prefix(prefix))
@@ -131,6 +157,12 @@ impl Builder<'_, '_> {
             "cargo_macro" => {
                 return self.unit(&absolute(&target["actual"], label), host());
             }
+            "cargo_public_library" if target["macro"].is_string() => {
+                return self.unit(&absolute(&target["macro"], label), host());
+            }
+            "cargo_public_library" => {
+                return self.unit(&absolute(&target["library"], label), platform);
+            }
             _ => {}
         }
         let key = (label.to_owned(), platform.to_owned());
@@ -146,6 +178,9 @@ impl Builder<'_, '_> {
         let dependencies = target["named_deps"].as_object().unwrap().iter();
         let unit = Unit {
             package: target["package"].as_str().unwrap().to_owned(),
+            target: ["kind ", "name "]
+                .map(|it| setting(&target, it).unwrap())
+                .join(" "),
             is_macro: setting(&target, "macro").is_some(),
             features: serde_json::from_value(target["features"].clone()).unwrap(),
             profile: (

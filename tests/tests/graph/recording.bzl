@@ -14,7 +14,7 @@ def package_name():
     return asked("package")
 
 def read_root_config(section, key, default = None):
-    return asked(key) if section == "buckal" and key in ("host", "profile") else default
+    return asked(section + "." + key) or default
 
 def host_info():
     return struct(os = struct(is_linux = True))

@@ -1,25 +1,27 @@
 //! The oracle: `cargo build --unit-graph`, which is unstable and so for tests only.
 
-use buckal_tests::{Outcome, Sandbox};
+use buckal_tests::{Outcome, Sandbox, Tree};
 use serde_json::Value;
 
 use crate::compare::{Graph, Unit};
 
 pub fn graph(sandbox: &Sandbox, triple: Option<&str>, profile: &str, is_test: bool) -> Graph {
-    let mut command = sandbox.command("cargo");
-    command.args([
-        if is_test { "test" } else { "build" },
-        "--workspace",
-        "--unit-graph",
-        "-Zunstable-options",
-    ]);
+    let mut words = vec![if is_test { "test" } else { "build" }, "--workspace"];
+    words.extend((profile == "release").then_some("--release"));
+    words.extend(triple.into_iter().flat_map(|triple| ["--target", triple]));
+    parse(&ask(sandbox, &words).succeeds().stdout)
+}
+
+pub fn ask(tree: &Tree, words: &[&str]) -> Outcome {
+    let mut command = tree.command("cargo");
     command
-        .args((profile == "release").then_some("--release"))
-        .args(triple.map(|triple| format!("--target={triple}")));
-    let printed = Outcome::of(command.env("RUSTC_BOOTSTRAP", "1"))
-        .succeeds()
-        .stdout;
-    let json: Value = serde_json::from_str(&printed).unwrap();
+        .args(words)
+        .args(["--unit-graph", "-Zunstable-options"]);
+    Outcome::of(command.env("RUSTC_BOOTSTRAP", "1"))
+}
+
+pub fn parse(printed: &str) -> Graph {
+    let json: Value = serde_json::from_str(printed).unwrap();
     let units = json["units"].as_array().unwrap();
     let text = |value: &Value| value.as_str().unwrap().to_owned();
     let edges = |unit: &Value| {

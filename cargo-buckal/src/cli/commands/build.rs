@@ -10,6 +10,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::buck2::{Goal, Unit};
 use crate::cli::options::BuildOptions;
+use crate::model::variants;
 use crate::system::shell;
 
 #[derive(clap::Args)]
@@ -45,7 +46,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         if !shell::options().quiet && !build.is_json() {
             shell::data(format!(
                 "{} {}\n",
-                root.label,
+                variants::without_suffix(&root.label),
                 build.show(&root.unit.file())
             ));
         }

@@ -142,10 +142,11 @@ pub(super) fn wanted(targets: &Targets, members: &[Member], usual: Usual) -> Res
         wanted
             .labels
             .extend(all().filter(|_| usual.programs).filter_map(|it| it.test()));
-        let documented = all().filter(|it| it.has_doctests && usual.doctests);
-        wanted
-            .labels
-            .extend(documented.map(|it| format!("{}.doctest", it.label)));
+        wanted.labels.extend(
+            all()
+                .filter(|_| usual.doctests)
+                .filter_map(|it| it.doctest()),
+        );
         let examples = all().filter(|it| it.kind == TargetKind::Example && usual.examples);
         wanted.beside.extend(examples.map(|it| it.label.clone()));
         return Ok(wanted);

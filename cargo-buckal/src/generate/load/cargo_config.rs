@@ -1,6 +1,6 @@
 //! What Cargo's config says of the build. Only the project's files reach generated files; a person's own never do.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use anyhow::Result;
 use buckal_platforms::{Cfgs, Predicate, Rustc, Triple};
@@ -17,7 +17,7 @@ use crate::model::node::TargetConfig;
 use crate::system::toolchain;
 
 /// The runner puts the project's path in its place.
-const ROOT: &str = "${BUCKAL_PROJECT_ROOT}";
+pub(super) const ROOT: &str = "${BUCKAL_PROJECT_ROOT}";
 
 /// These wrappers give what rustc gives. Buck2 has a cache of its own, and could not watch their servers.
 const CACHES: [&str; 4] = ["cachepot", "kache", "mbx", "sccache"];
@@ -36,6 +36,8 @@ pub(crate) struct CargoConfig {
     pub(crate) shared: Config,
     /// The files above the project, those in Cargo's home and optional includes, merged.
     pub(crate) personal: Config,
+    /// `RUSTFLAGS` and `RUSTDOCFLAGS`, by the key that each replaces in every table.
+    pub(super) replaced_flags: BTreeMap<&'static str, Vec<String>>,
     pub(super) warnings: Vec<String>,
 }
 
@@ -47,6 +49,7 @@ impl CargoConfig {
             warnings: unfollowed::refuse(&shared, &project.workspace)?,
             shared,
             personal,
+            replaced_flags: BTreeMap::new(),
         })
     }
 
@@ -72,11 +75,18 @@ impl CargoConfig {
         let keys = ["rustc-wrapper", "rustc-workspace-wrapper"].into_iter();
         let set =
             keys.filter_map(|key| Some((key, lookup(&self.shared, &["build", key])?.as_str()?)));
-        set.filter(|(_, path)| {
-            Utf8Path::new(path)
-                .file_stem()
-                .is_some_and(|name| !CACHES.contains(&name))
-        })
+        set.filter(|(_, path)| !path.is_empty() && !only_caches(path))
+    }
+
+    /// Whether a person's own files have a setting that changes what Cargo builds.
+    pub(super) fn has_personal_settings(&self) -> bool {
+        let changes = |(key, value): (&String, &Value)| match key.as_str() {
+            "rustc-wrapper" | "rustc-workspace-wrapper" => !value.as_str().is_some_and(only_caches),
+            key => matches!(key, "incremental" | "rustdocflags" | "rustflags" | "target"),
+        };
+        let tables = ["env", "profile", "target"];
+        tables.iter().any(|it| self.personal.contains_key(*it))
+            || self.personal.entries("build").any(changes)
     }
 
     /// The triples in `build.target`.
@@ -176,6 +186,9 @@ impl CargoConfig {
     }
 
     fn flags(&self, key: &str, triple: Triple, cfgs: Option<&Cfgs>) -> Result<Vec<String>> {
+        if let Some(flags) = self.replaced_flags.get(key) {
+            return Ok(flags.clone());
+        }
         let tables = self.tables(triple, cfgs)?;
         let flags: Vec<String> = tables
             .iter()
@@ -211,8 +224,14 @@ impl CargoConfig {
     }
 }
 
+pub(super) fn only_caches(wrapper: &str) -> bool {
+    Utf8Path::new(wrapper)
+        .file_stem()
+        .is_some_and(|name| CACHES.contains(&name))
+}
+
 /// Cargo takes a list of strings, or one string to split at spaces.
-fn words(value: &Value) -> Vec<String> {
+pub(super) fn words(value: &Value) -> Vec<String> {
     match value {
         Value::Array(items) => items
             .iter()

@@ -1,5 +1,6 @@
 //! Gathers everything that generation needs. No later stage but `plan` reads a file or runs a process.
 
+pub(crate) mod ambient;
 mod buck_files;
 mod cargo_config;
 mod checkouts;
@@ -14,7 +15,7 @@ mod references;
 mod strays;
 pub(crate) mod tree;
 mod unfollowed;
-mod unwatched;
+pub(crate) mod unwatched;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -36,11 +37,11 @@ use profiles::Profiles;
 use rayon::prelude::*;
 use references::Sources;
 use tree::{Input, Tree};
-use unwatched::Unwatched;
+use unwatched::{Unseen, Unwatched};
 
 use super::observe::Observer;
 use super::project::Project;
-use crate::model::index::ByPackage;
+use crate::model::index::{ByPackage, PackageIndex};
 use crate::model::packages::Metadata;
 use crate::system::cargo::CargoFlags;
 
@@ -61,7 +62,40 @@ pub(crate) struct Loaded {
     pub(crate) strays: strays::Strays,
     /// The folders of `cargo vendor` in the project.
     pub(crate) vendored: BTreeSet<Utf8PathBuf>,
+    pub(crate) has_personal_settings: bool,
     pub(crate) warnings: Vec<String>,
+}
+
+impl Loaded {
+    /// The files of a package for which no rule can name any, with a local one's own.
+    pub(crate) fn all_read_by(
+        &self,
+        package: PackageIndex,
+        project: &Project,
+        observer: &Observer,
+    ) -> Result<Unseen> {
+        let borrowed = &self.borrowed[package];
+        let mut inputs = borrowed.inputs.clone();
+        let mut known = vec![&borrowed.unseen];
+        if let Some(local) = &self.locals[package] {
+            let (path, is_folder) = (local.folder.clone(), true);
+            inputs.extend(
+                local
+                    .reads
+                    .all()
+                    .cloned()
+                    .chain([Input { path, is_folder }]),
+            );
+            known.push(&local.unseen);
+        }
+        let mut unseen =
+            Unwatched::new(project, &self.tree, &self.vendored).digest(&inputs, observer)?;
+        for more in known {
+            unseen.digests.extend(more.digests.clone());
+            unseen.in_project.extend(more.in_project.clone());
+        }
+        Ok(unseen)
+    }
 }
 
 /// `manifest` is the one that the user started from.
@@ -81,7 +115,8 @@ pub(crate) fn workspace(
     let toolchain = watch_toolchain(project, observer)?;
     let triples = platforms::choose(settings, &config)?;
 
-    let all_features = settings.package.values().any(|table| table.adds_features());
+    let all_features = settings.may_need_any_feature
+        || settings.package.values().any(|table| table.adds_features());
     let (mut tree, mut scans) = (Tree::default(), HashMap::new());
     // Before Cargo looks, so that a file which it misses is news to the stamp too.
     tree.walk(root, project, observer);
@@ -195,6 +230,7 @@ pub(crate) fn workspace(
             .cloned()
             .collect(),
         variables: config.variables(),
+        has_personal_settings: config.has_personal_settings(),
         strays: strays::sort(&tree, &buck_files, project, observer),
         vendored,
         metadata,

@@ -112,6 +112,10 @@ impl Platforms {
             .any(|it| self.configs[it].contains_key("rustflags"))
     }
 
+    pub(crate) fn place(&self, triple: Triple) -> Option<usize> {
+        self.triples.iter().position(|it| *it == triple)
+    }
+
     pub(crate) fn all(&self) -> PlatformSet {
         self.targets | self.hosts
     }

@@ -1,12 +1,14 @@
 //! Turns the resolved graph into nodes. It reads no file and runs no process.
 
 mod aliases;
+mod alone;
 mod conditions;
 mod context;
 mod inputs;
 mod package;
 mod places;
 mod profiles;
+mod variants;
 mod warnings;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,25 +16,29 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 use buckal_workspace::paths;
 use buckal_workspace::settings::Settings;
-use context::Lowering;
+use context::{Committed, Lowering};
 use inputs::Exports;
 use places::Places;
 use rayon::prelude::*;
+pub(crate) use variants::Asked;
 
 use super::load::Loaded;
 use super::load::origin::{self, Origin};
 use super::project::Project;
 use super::resolve::{self, Graph, Root};
+use crate::model::buildable::{Buildable, Leeway, Member};
 use crate::model::index::{ByPackage, PackageIndex};
 use crate::model::names::TREE;
 use crate::model::node;
 use crate::model::node::{Aliases, Copied, Export, Locality, Node, Repository, WorkspaceNode};
 use crate::model::packages::TargetKind;
+use crate::model::variants::Overrides;
 
 /// Folders are relative to the cell.
 pub(crate) struct Lowered {
     /// Sorted by id.
     pub(crate) packages: Vec<Entry>,
+    pub(crate) buildable: Buildable,
     pub(crate) workspace: WorkspaceNode,
     pub(crate) third_party: String,
     /// The labels behind `//third-party/rust:NAME`.
@@ -73,6 +79,36 @@ impl Lowered {
 }
 
 pub(crate) fn lower(project: &Project, workspace: &Loaded, settings: &Settings) -> Result<Lowered> {
+    resolved(project, workspace, settings, |lowering, built, ids| {
+        lowering.run(built, ids)
+    })
+}
+
+/// The chosen members as a selection builds them, and what it adds to the committed rules.
+pub(crate) fn select(
+    project: &Project,
+    workspace: &Loaded,
+    settings: &Settings,
+    asked: &Asked<'_>,
+) -> Result<(Vec<Member>, Overrides)> {
+    resolved(project, workspace, settings, |lowering, built, ids| {
+        let committed = Committed {
+            lowering,
+            workspace: &lowering.workspace_node(built, &BTreeMap::new()),
+            built: built.iter().copied().collect(),
+            ids,
+        };
+        committed.select(asked)
+    })
+}
+
+/// `then` also gets the packages that have a BUCK file, and every package's id.
+fn resolved<T>(
+    project: &Project,
+    workspace: &Loaded,
+    settings: &Settings,
+    then: impl FnOnce(&Lowering<'_>, &[PackageIndex], &ByPackage<String>) -> Result<T>,
+) -> Result<T> {
     let packages = &workspace.metadata.packages;
     let graph = Graph::new(&workspace.metadata, &workspace.platforms)?;
     let members = packages
@@ -105,16 +141,17 @@ pub(crate) fn lower(project: &Project, workspace: &Loaded, settings: &Settings) 
     let lowering = Lowering {
         project,
         workspace,
+        platforms: &workspace.platforms,
         settings,
         roots,
         views: &views,
         places: &places,
     };
-    Ok(lowering.run(&built, &ids))
+    then(&lowering, &built, &ids)
 }
 
 impl Lowering<'_> {
-    fn run(&self, built: &[PackageIndex], ids: &ByPackage<String>) -> Lowered {
+    fn run(&self, built: &[PackageIndex], ids: &ByPackage<String>) -> Result<Lowered> {
         let buck_files = &self.workspace.buck_files;
         let mut owners = buck_files.owners.clone();
         owners.extend(
@@ -135,13 +172,16 @@ impl Lowering<'_> {
         let workspace = self.workspace_node(built, &exports);
         let settings = node::fingerprint(&workspace).to_hex();
 
-        let mut packages = Vec::new();
+        let mut alone = self.alone()?;
+        let (mut packages, mut members) = (Vec::new(), Vec::new());
         for ((&index, mut node), copied) in built.iter().zip(nodes).zip(copies) {
             let folder = self.places.folders[index].clone();
             if node.locality == Locality::Member {
+                members.push(self.member(index, &node));
                 node.settings = settings.to_string();
                 node.exports = exports.remove(&folder).unwrap_or_default();
             }
+            node.alone.0 = alone.remove(&index).unwrap_or_default();
             self.admit_dependents(index, &mut node, built);
             packages.push(Entry {
                 id: ids[index].clone(),
@@ -151,7 +191,8 @@ impl Lowering<'_> {
                 copied,
             });
         }
-        Lowered {
+        Ok(Lowered {
+            buildable: self.buildable(members, &workspace, built),
             packages,
             workspace,
             third_party: self.places.third_party.clone(),
@@ -166,6 +207,36 @@ impl Lowering<'_> {
                 .chain(self.workspace.warnings.iter().cloned())
                 .chain(buck_files.warnings.iter().cloned())
                 .collect(),
+        })
+    }
+
+    fn buildable(
+        &self,
+        members: Vec<Member>,
+        workspace: &WorkspaceNode,
+        built: &[PackageIndex],
+    ) -> Buildable {
+        let graph = self.views[0].units.graph;
+        let edges = || built.iter().flat_map(|index| &graph.edges[*index]);
+        let all = self.platforms.all();
+        Buildable {
+            members,
+            platforms: workspace.platforms.clone(),
+            hosts: workspace.hosts.clone(),
+            default_platform: workspace.default_platform.clone(),
+            profiles: workspace.profiles.keys().cloned().collect(),
+            leeway: Leeway {
+                unifies_workspace: self.settings.unifies_workspace(),
+                has_standalone_members: self.roots.keys().any(|it| self.is_standalone(*it)),
+                has_personal_settings: self.workspace.has_personal_settings,
+                has_dev_dependencies: edges().any(|edge| edge.is_dev()),
+                has_wider_host_side: edges().any(|edge| edge.leads_to_host())
+                    && (edges().any(|edge| edge.platforms != all && !edge.platforms.is_empty())
+                        || self
+                            .roots
+                            .values()
+                            .any(|root| root.platforms != self.platforms.targets)),
+            },
         }
     }
 

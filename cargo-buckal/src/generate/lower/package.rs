@@ -25,7 +25,7 @@ impl Lowering<'_> {
         let package = &self.workspace.metadata.packages[index];
         let local = self.workspace.locals[index].as_ref();
         let root = self.roots.get(&index);
-        let platforms = &self.workspace.platforms;
+        let platforms = self.platforms;
         let targets = package.targets.iter().enumerate();
         let mut targets: Vec<TargetNode> = targets
             .filter_map(|(place, target)| self.target(index, place, target))
@@ -87,7 +87,7 @@ impl Lowering<'_> {
         }
         let names = enabled
             .iter()
-            .map(|(key, set)| (key.clone(), self.workspace.platforms.names(*set)));
+            .map(|(key, set)| (key.clone(), self.platforms.names(*set)));
 
         let label = self.places.label(index, target);
         let mut extra = TargetSettings::default();
@@ -160,7 +160,7 @@ impl Lowering<'_> {
             let usual = of(&self.views[0]);
             found.push((role.as_str().to_owned(), usual));
             for view in self.views[1..].iter().filter(|view| of(view) != usual) {
-                let hosts = self.workspace.platforms.names(view.hosts);
+                let hosts = self.platforms.names(view.hosts);
                 found.extend(
                     hosts
                         .iter()

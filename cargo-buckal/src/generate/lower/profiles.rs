@@ -22,22 +22,9 @@ pub(super) fn lower(
     members_are_below: bool,
 ) -> BTreeMap<String, Profile> {
     let lower = |(name, profile): (&String, &profiles::Profile)| {
-        // Without `--release` or `--profile`, `cargo test` has a profile of its own.
-        let for_tests = profiles
-            .by_name
-            .get("test")
-            .filter(|_| name == "dev")
-            .unwrap_or(profile);
+        let for_tests = of_role(profiles, name, Role::Test);
         let by_role = |package: Option<&Package>, is_member: bool| {
-            Role::ALL.map(|role| {
-                let subject = Subject {
-                    package,
-                    is_member,
-                    is_host: role.is_host(),
-                    must_unwind: role != Role::Build,
-                };
-                if role.is_test() { for_tests } else { profile }.resolve(subject)
-            })
+            Role::ALL.map(|role| resolve(profiles, name, package, is_member, role))
         };
         let (members, dependencies) = (by_role(None, true), by_role(None, false));
         let named = packages.iter().filter(|package| {
@@ -77,6 +64,35 @@ pub(super) fn lower(
         (name.clone(), lowered)
     };
     profiles.by_name.iter().map(lower).collect()
+}
+
+/// `package` is `None` for any that no override names.
+pub(super) fn resolve(
+    profiles: &Profiles,
+    name: &str,
+    package: Option<&Package>,
+    is_member: bool,
+    role: Role,
+) -> Resolved {
+    of_role(profiles, name, role).resolve(Subject {
+        package,
+        is_member,
+        is_host: role.is_host(),
+        must_unwind: role != Role::Build,
+    })
+}
+
+/// Without `--release` or `--profile`, `cargo test` has a profile of its own.
+fn of_role<'a>(profiles: &'a Profiles, name: &str, role: Role) -> &'a profiles::Profile {
+    let name = if name == "dev" && role.is_test() {
+        "test"
+    } else {
+        name
+    };
+    profiles
+        .by_name
+        .get(name)
+        .unwrap_or(&profiles.by_name["dev"])
 }
 
 /// Two roles can share a unit only if they can share everything below it too.

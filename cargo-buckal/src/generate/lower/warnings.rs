@@ -41,6 +41,7 @@ impl Lowering<'_> {
             }
             let is_for_members = table.adds_features()
                 || table.default_features.is_some()
+                || table.standalone
                 || table.platforms.is_some();
             if is_for_members && !named.iter().any(|index| self.roots.contains_key(index)) {
                 warnings.push(format!("{place}: `{name}` is not a member, so only Cargo.toml can choose its features and platforms"));

@@ -1,6 +1,7 @@
 //! Nodes in, text out. Each function sees its arguments and nothing else.
 
 mod package;
+pub(crate) mod selection;
 mod starlark;
 
 use std::collections::{BTreeMap, BTreeSet};

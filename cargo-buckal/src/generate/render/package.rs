@@ -1,7 +1,7 @@
 //! A package's `cargo.package` call.
 
 use super::starlark::{ToValue, Value, call, flag, required};
-use crate::model::node::{Items, Locality, Node, Scope, Source, TargetNode};
+use crate::model::node::{Alone, Items, Locality, Node, Scope, Source, TargetNode};
 use crate::model::packages::TargetKind;
 
 pub(super) fn package(node: &Node) -> Value {
@@ -12,6 +12,7 @@ pub(super) fn package(node: &Node) -> Value {
         .filter(|(scope, _)| **scope != always);
     let arguments = [
         ("name", (&node.name).into()),
+        ("alone", node.alone.0.to_value()),
         (
             "conditions",
             Value::List(
@@ -46,6 +47,20 @@ pub(super) fn package(node: &Node) -> Value {
             .into_iter()
             .chain(node.conditions.get(&always).into_iter().flat_map(items)),
     )
+}
+
+impl ToValue for Alone {
+    fn to_value(&self) -> Value {
+        let conditions = self
+            .conditions
+            .iter()
+            .map(|(scope, items)| when(scope, items));
+        let arguments = [
+            ("binaries", self.binaries.to_value()),
+            ("conditions", Value::List(conditions.collect())),
+        ];
+        call("cargo.alone", arguments)
+    }
 }
 
 fn origin(locality: Locality) -> &'static str {
@@ -99,7 +114,7 @@ fn items(items: &Items) -> impl Iterator<Item = (&str, Value)> {
     ])
 }
 
-fn target(target: &TargetNode) -> Value {
+pub(super) fn target(target: &TargetNode) -> Value {
     // The macro derives the others from the kind and the name.
     let has_own_label = target.kind <= TargetKind::Macro && target.label != target.name;
     call(

@@ -66,6 +66,20 @@ pub(super) fn quote(text: &str) -> String {
 }
 
 impl Value {
+    /// A call becomes the object of its arguments, and a name nothing.
+    pub(super) fn to_json(&self) -> serde_json::Value {
+        match self {
+            Value::Absent => serde_json::Value::Null,
+            Value::Bare(text) => text.to_lowercase().parse().unwrap_or_default(),
+            Value::Text(text) => text.as_str().into(),
+            Value::List(items) => items.iter().map(Value::to_json).collect(),
+            Value::Dict(entries) | Value::Call(_, entries) => entries
+                .iter()
+                .map(|(key, it)| (key.clone(), it.to_json()))
+                .collect(),
+        }
+    }
+
     fn is_empty(&self) -> bool {
         match self {
             Value::Absent => true,

@@ -1,6 +1,6 @@
 //! Joins what manifests declare to what the lockfile chose.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use anyhow::{Context, Result};
 use buckal_platforms::PlatformSet;
@@ -16,6 +16,7 @@ pub(crate) struct Graph<'a> {
     pub(crate) packages: &'a ByPackage<Package>,
     pub(crate) edges: ByPackage<Vec<Edge<'a>>>,
     pub(crate) platforms: &'a Platforms,
+    members: HashSet<&'a PackageId>,
 }
 
 pub(crate) struct Edge<'a> {
@@ -87,7 +88,12 @@ impl<'a> Graph<'a> {
             packages,
             edges,
             platforms,
+            members: metadata.workspace_members.iter().collect(),
         })
+    }
+
+    pub(crate) fn is_member(&self, package: PackageIndex) -> bool {
+        self.members.contains(&self.packages[package].id)
     }
 
     /// Where a dependency is needed, given where its dependent is.

@@ -1,6 +1,7 @@
 //! The smallest manifests that show each rule. `tests/graph` compares random ones with Cargo.
 
 use buckal_platforms::{Cfgs, PlatformSet};
+use buckal_workspace::settings::Settings;
 use serde_json::{Value, json};
 
 use super::*;
