@@ -32,9 +32,9 @@ pub struct Settings {
     patch_fields: Option<Spanned<IgnoredAny>>,
     align_cells: Option<Spanned<IgnoredAny>>,
     patch: Option<toml::Value>,
-    /// Whether a command's flags may turn on features that nothing here does.
+    /// The features that one command's flags add, if they add any.
     #[serde(skip)]
-    pub may_need_any_feature: bool,
+    pub added_features: Option<Vec<String>>,
     #[serde(skip)]
     path: Utf8PathBuf,
     #[serde(skip)]

@@ -73,7 +73,10 @@ fn compute(
     let project = &Project::read(session.project.root.clone(), &root, &request.init, observer)?;
     let path = root.join(settings::FILE_NAME);
     let mut settings = Settings::parse(&path, observer.read(&path)?.unwrap_or_default())?;
-    settings.may_need_any_feature = selection.features.adds_any();
+    let flags = &selection.features;
+    settings.added_features = flags
+        .adds_any()
+        .then(|| flags.names().map(str::to_owned).collect());
     let layers = Layers::read(project, selection, observer)?;
     let target = layers.target(&selection.host);
     let triple = target.as_ref().unwrap_or(&selection.host);

@@ -185,6 +185,19 @@ fn a_selection_adds_only_the_units_that_it_changes() {
 }
 
 #[test]
+fn a_dependencys_feature_may_need_a_package_that_no_member_names() {
+    let (sandbox, registry) = two_members();
+    let rest = "[dependencies]\nspare = { version = \"1\", optional = true }";
+    registry.publish("outer", "1.0.0", rest, &[]);
+    sandbox.append("two/Cargo.toml", "outer = \"1\"");
+    let asked = check(&sandbox, &sandbox, "build -p two -F outer/spare");
+    assert!(asked.unwrap().config.contains("visitors"));
+    sandbox.append("buckal.toml", "package.two.features = [\"outer/spare\"]");
+    sandbox.buckal("migrate").succeeds();
+    sandbox.buckal("verify").succeeds();
+}
+
+#[test]
 fn buckal_toml_can_keep_the_features_of_the_workspace() {
     let (sandbox, _registry) = two_members();
     sandbox.append("buckal.toml", "feature_unification = \"workspace\"");

@@ -6,6 +6,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result};
 use buckal_workspace::error::{Hint, refusal};
+use buckal_workspace::settings::Settings;
 use buckal_workspace::text;
 use camino::{Utf8Path, Utf8PathBuf};
 
@@ -29,12 +30,42 @@ impl fmt::Display for StaleLockfile {
 
 impl std::error::Error for StaleLockfile {}
 
-/// Cargo runs in `root`, so that the same config applies from every folder of the workspace.
+/// Describes every package that the features in `settings` may need. `--all-features` speaks of
+/// members only, so each `dependency/feature` is named as well.
 pub(super) fn run(
     root: &Utf8Path,
     manifest: &Utf8Path,
     flags: CargoFlags,
-    all_features: bool,
+    settings: &Settings,
+    overlay: Option<&overlay::Root>,
+) -> Result<Metadata> {
+    let tables = || settings.package.values();
+    if settings.added_features.is_none() && !tables().any(|table| table.adds_features()) {
+        return ask(root, manifest, flags, &[], overlay);
+    }
+    let added = settings.added_features.iter().flatten();
+    let written = tables()
+        .flat_map(|table| &table.features)
+        .map(|it| it.get_ref());
+    let named = added.chain(written).filter(|name| name.contains('/'));
+    let mut features = vec!["--all-features".to_owned()];
+    features.extend(named.map(|name| format!("--features={name}")));
+    // Resolving has a better message for an unknown one, and under resolver 1 Cargo takes only
+    // those of the current package.
+    loop {
+        match ask(root, manifest, flags, &features, overlay) {
+            Err(_) if features.len() > 1 => drop(features.pop()),
+            answer => return answer,
+        }
+    }
+}
+
+/// Cargo runs in `root`, so that the same config applies from every folder of the workspace.
+fn ask(
+    root: &Utf8Path,
+    manifest: &Utf8Path,
+    flags: CargoFlags,
+    features: &[String],
     overlay: Option<&overlay::Root>,
 ) -> Result<Metadata> {
     let place = |path: &Utf8Path| overlay.map_or(path.to_owned(), |overlay| overlay.place(path));
@@ -47,9 +78,7 @@ pub(super) fn run(
         "--manifest-path",
         place(manifest).as_str(),
     ]);
-    command
-        .args(flags.arguments())
-        .args(all_features.then_some("--all-features"));
+    command.args(flags.arguments()).args(features);
     command
         .current_dir(place(root))
         .stdin(Stdio::null())

@@ -115,8 +115,6 @@ pub(crate) fn workspace(
     let toolchain = watch_toolchain(project, observer)?;
     let triples = platforms::choose(settings, &config)?;
 
-    let all_features = settings.may_need_any_feature
-        || settings.package.values().any(|table| table.adds_features());
     let (mut tree, mut scans) = (Tree::default(), HashMap::new());
     // Before Cargo looks, so that a file which it misses is news to the stamp too.
     tree.walk(root, project, observer);
@@ -125,7 +123,7 @@ pub(crate) fn workspace(
             references::scan_all(&tree, observer, &mut scans);
             triples.probe(&config, &config.rustc(project, observer), root)
         });
-        let metadata = metadata::run(root, manifest, flags, all_features, observer.overlay());
+        let metadata = metadata::run(root, manifest, flags, settings, observer.overlay());
         (
             metadata,
             beside
