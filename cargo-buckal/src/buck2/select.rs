@@ -217,14 +217,11 @@ impl Targets {
     }
 }
 
-pub(crate) fn all<'a>(members: &'a [Member]) -> impl Iterator<Item = &'a MemberTarget> {
+pub(crate) fn all(members: &[Member]) -> impl Iterator<Item = &MemberTarget> {
     members.iter().flat_map(|member| &member.targets)
 }
 
-pub(crate) fn of_kind<'a>(
-    members: &'a [Member],
-    kind: TargetKind,
-) -> impl Iterator<Item = &'a MemberTarget> {
+pub(crate) fn of_kind(members: &[Member], kind: TargetKind) -> impl Iterator<Item = &MemberTarget> {
     all(members).filter(move |target| target.kind == kind)
 }
 
