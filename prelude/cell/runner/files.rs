@@ -153,6 +153,15 @@ pub fn overlay(from: &Path, to: &Path) -> Result<()> {
     Ok(())
 }
 
+pub fn copy_folder(from: &Path, to: &Path) -> Result<()> {
+    for file in below(from).iter().filter(|it| it.is_file()) {
+        let copy = to.join(file.strip_prefix(from).unwrap_or(file));
+        create_folder(copy.parent().unwrap_or(to))?;
+        named("copy", file, fs::copy(file, copy))?;
+    }
+    Ok(())
+}
+
 /// Links two absolute paths, so that the link holds wherever the project is.
 pub fn link_relative(original: &Path, link: &Path) -> Result<()> {
     let (original, link) = (normalize(original), normalize(link));

@@ -146,3 +146,25 @@ pub fn a_platform_without_a_triple_skips_every_target() {
         .buck2("build --target-platforms //ours:phone //...")
         .succeeds();
 }
+
+pub fn a_script_runs_cargo_on_its_own_manifest_and_on_a_scratch_package() {
+    let script = r#"fn main() {
+        let scratch = std::env::temp_dir().join("scratch");
+        std::fs::create_dir_all(&scratch).unwrap();
+        std::fs::write(scratch.join("Cargo.toml"), "[package]\nname = 'scratch'\n[lib]\npath = 'lib.rs'").unwrap();
+        for folder in [std::env::current_dir().unwrap(), scratch] {
+            let mut cargo = std::process::Command::new(std::env::var("CARGO").unwrap());
+            assert!(cargo.args(["metadata", "--no-deps"]).current_dir(folder).status().unwrap().success());
+        }
+    }"#;
+    let sandbox = Sandbox::new(&[]);
+    let app = sandbox.app_with(&[
+        ("build.rs", script),
+        ("src/lib.rs", "pub const VALUE: &str = \"one\";"),
+    ]);
+    app.append("Cargo.toml", "[workspace]\n");
+    for line in ["migrate --init", "migrate --vendor"] {
+        app.buckal(line).succeeds();
+        app.buck2("run //:app").succeeds().prints("one");
+    }
+}

@@ -15,8 +15,8 @@ use crate::{digests, files, news};
 
 /// `used` gets the inputs whose change must run it again.
 pub fn run(unit: &str, used: Option<&str>) -> Result<u8> {
-    let item = news::about(unit, "run");
-    let unit = Unit::read(unit)?;
+    let (item, described) = (news::about(unit, "run"), unit);
+    let unit = Unit::read(described)?;
     if sharing::adopt(&unit)? {
         let outcome = Outcome::read(unit.spec.text("directives")?)?;
         show(&unit, &outcome.directives);
@@ -28,7 +28,16 @@ pub fn run(unit: &str, used: Option<&str>) -> Result<u8> {
     let name = format!("build/{}-{}/out", unit.package_name(), unit.hash);
     let out_dir = made.join(unit.profile_folder()).join(name);
     let observed = match unit.spec.has("executable") {
-        true => execute(&unit, &scripts, &made, &out_dir)?,
+        true => match execute(&unit, None, &scripts, &made, &out_dir)? {
+            first if must_leave_workspace(&unit, &first) => {
+                // Cargo looks for no workspace above `target/package`.
+                let mut moved = Unit::read(described)?;
+                moved.tree = made.join("package").join(unit.package.replace('@', "-"));
+                moved.root = files::normalize(&moved.tree.join(unit.spec.text("folder")?));
+                execute(&moved, Some(&unit.tree), &scripts, &made, &out_dir)?
+            }
+            first => first,
+        },
         // Cargo's config can stand in for the script of a `links` package.
         false => {
             files::create_folder(&out_dir)?;
@@ -108,7 +117,28 @@ pub fn run(unit: &str, used: Option<&str>) -> Result<u8> {
     Ok(0)
 }
 
-fn execute(unit: &Unit, scripts: &Scripts, made: &Path, out_dir: &Path) -> Result<Observed> {
+/// Whether a vendored package's script may have run Cargo, which takes it for a stray member.
+fn must_leave_workspace(unit: &Unit, first: &Observed) -> bool {
+    let is_vendored = !unit.is_local() && !files::is_built(&unit.tree);
+    let mut paths = first.record.paths.iter();
+    let may_have_asked = match first.is_watched {
+        true => {
+            paths.any(|it| *it.1 == Access::Read && *it.0 == unit.workspace.join("Cargo.toml"))
+                && first.has_surveyed
+        }
+        false => !first.output.status.success(),
+    };
+    is_vendored && may_have_asked
+}
+
+/// `sources` are copied to the unit's folder first.
+fn execute(
+    unit: &Unit,
+    sources: Option<&Path>,
+    scripts: &Scripts,
+    made: &Path,
+    out_dir: &Path,
+) -> Result<Observed> {
     unit.toolchain.check_rustc()?;
     unit.toolchain.check_c_compiler()?;
     let stand_in = made.parent().unwrap_or(made);
@@ -116,6 +146,7 @@ fn execute(unit: &Unit, scripts: &Scripts, made: &Path, out_dir: &Path) -> Resul
     let temporary = temporary_folder(unit)?;
     let observed = reading::observe(unit, Some(stand_in.to_owned()), || {
         files::remove(made)?;
+        sources.map_or(Ok(()), |sources| files::copy_folder(sources, &unit.tree))?;
         let profile = made.join(unit.profile_folder());
         for folder in [out_dir, &profile.join("deps"), &profile.join("examples")] {
             files::create_folder(folder)?;
