@@ -99,6 +99,30 @@ fn what_a_macro_does_decides_for_its_user() {
 }
 
 #[test]
+fn code_that_walks_over_the_variables_depends_on_them() {
+    let walk = "std::env::vars().filter(|it| it.0.starts_with(\"APP_\")).count()";
+    for project in both() {
+        project.compile_macro("mac", walk);
+        project.write("app/lib.rs", PRINTS_MACRO);
+        project.run("app", USES_MACRO).unwrap();
+        assert_says(project.withheld("app"), "on any variable");
+    }
+    for mut project in watched() {
+        project.add_script(
+            "pkg",
+            &format!("println!(\"cargo:rustc-env=COUNT={{}}\", {walk});"),
+        );
+        project
+            .run_script("pkg", "program-unit buck-out/script/unit")
+            .unwrap();
+        project.variables.push(("OTHER", "1".into()));
+        assert!(project.review());
+        project.variables.push(("APP_MODE", "1".into()));
+        assert!(!project.review());
+    }
+}
+
+#[test]
 fn without_a_watcher_a_macro_is_keyed_on_the_variables_that_it_names() {
     let project = Project::new(false);
     project.compile_macro("mac", "std::env::var(\"FLAVOUR\").is_ok()");

@@ -4,6 +4,7 @@
 //! script has done shows whether its result holds elsewhere. This works with any service: Buck2
 //! uploads no result with a symlink among its outputs, and no service keeps a failed one.
 
+mod blind_spots;
 mod compilations;
 mod conditions;
 mod edits;
@@ -11,6 +12,7 @@ mod guesses;
 mod scripts;
 mod withhold;
 
+pub use blind_spots::add_blind_spots;
 pub use compilations::Compilation;
 pub use conditions::review;
 pub use guesses::macro_salt;

@@ -36,7 +36,8 @@ pub fn run(mode: &str, unit: &str, output: &str, messages: &str, used: Option<&s
     files::create_folder(&out_dir)?;
     let uses_macros = unit.spec.has("uses-macros");
     let stand_in = uses_macros.then(|| unit.stand_in());
-    let observed = reading::observe(&unit, stand_in, || command(&unit, &scripts, mode, &output))?;
+    let mut observed =
+        reading::observe(&unit, stand_in, || command(&unit, &scripts, mode, &output))?;
     let products = report(&observed, item, messages)?;
     let code = error::exit_code(&observed.command, observed.output.status);
     // rustc writes this even if an `env!` fails.
@@ -53,6 +54,7 @@ pub fn run(mode: &str, unit: &str, output: &str, messages: &str, used: Option<&s
     if mode != Mode::Doc {
         deliver(&unit, &scripts, mode, products, &output)?;
     }
+    sharing::add_blind_spots(&unit, &mut observed.record)?;
     let folder = unit.source()?.0;
     let named = dep_info
         .sources

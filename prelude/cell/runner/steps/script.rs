@@ -27,7 +27,7 @@ pub fn run(unit: &str, used: Option<&str>) -> Result<u8> {
     let (scripts, made) = (Scripts::of(&unit)?, unit.spec.path("made")?);
     let name = format!("build/{}-{}/out", unit.package_name(), unit.hash);
     let out_dir = made.join(unit.profile_folder()).join(name);
-    let observed = match unit.spec.has("executable") {
+    let mut observed = match unit.spec.has("executable") {
         true => match execute(&unit, None, &scripts, &made, &out_dir)? {
             first if must_leave_workspace(&unit, &first) => {
                 // Cargo looks for no workspace above `target/package`.
@@ -47,6 +47,7 @@ pub fn run(unit: &str, used: Option<&str>) -> Result<u8> {
         }
     };
     let directives = accept(&unit, &observed)?;
+    sharing::add_blind_spots(&unit, &mut observed.record)?;
 
     let watched = directives
         .watched_paths
