@@ -34,7 +34,8 @@ def _setting(ctx: AnalysisContext, key: str) -> list[str]:
 def describe_for_editor(ctx: AnalysisContext) -> struct | None:
     if not _IS_WANTED:
         return None
-    sources, script = ctx.attrs.sources[SourcesInfo], ctx.attrs.script[ScriptInfo] if ctx.attrs.script else None
+    sources = ctx.attrs.sources[SourcesInfo]
+    script = ctx.attrs.script[ScriptInfo] if ctx.attrs.script else None
     root = (ctx.attrs.folder + "/" if ctx.attrs.folder else "") + _setting(ctx, "source")[0]
     env = {name: cmd_args(value) for name, _, value in [pair.partition("=") for pair in _setting(ctx, "env")]}
     env["CARGO_MANIFEST_DIR"] = cmd_args(sources.place or sources.root, "/", ctx.attrs.folder, delimiter = "")

@@ -33,7 +33,8 @@ fn a_project_of_the_first_release_keeps_its_text_and_its_fingerprints() {
 
     let mut changed = differences(&before, &project.files());
     changed.retain(|path| !path.starts_with("buckal/") || path.ends_with("toolchains/BUCK"));
-    assert_eq!(changed, ["buckal.snap"]);
+    // The workspace's own rules gain the members whose binaries a test may start.
+    assert_eq!(changed, ["buckal.snap", "third-party/rust/BUCK"]);
     let parsed = |text: &[u8]| toml::from_slice::<toml::Table>(text).unwrap();
     assert_eq!(
         parsed(project.read("buckal.snap").as_bytes()),
