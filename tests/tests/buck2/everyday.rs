@@ -126,7 +126,7 @@ pub fn clippy_follows_its_flags_and_settings() {
     sandbox
         .buckal("clippy -p app --no-deps -- -D warnings")
         .succeeds();
-    let warned = sandbox.buckal("clippy").succeeds();
+    let warned = sandbox.buckal("clippy").succeeds().never_says("Restarting");
     assert_eq!(
         warned
             .stderr

@@ -28,8 +28,9 @@ pub fn note_variables<'a>(
 }
 
 pub fn note_variable(name: &str) {
-    // rustup sets these for `cargo buckal`, and not for a plain `buck2`.
-    let is_derived = ["CARGO", "CARGO_HOME"].contains(&name) || name.starts_with("RUSTUP_");
+    // rustup sets these for `cargo buckal` and not for a plain `buck2`, or the action sets them.
+    let is_derived =
+        ["CARGO", "CARGO_HOME", "CLIPPY_ARGS"].contains(&name) || name.starts_with("RUSTUP_");
     let is_plain = name
         .chars()
         .all(|it| it.is_ascii_alphanumeric() || "_-".contains(it));
