@@ -17,7 +17,12 @@ pub fn note_variables<'a>(
     named: impl Iterator<Item = &'a String>,
 ) {
     let record = &observed.record;
-    let asked = named.chain(&record.variables).chain(&record.tool_variables);
+    // Git sets its own for a hook, and a build from a hook must not cost the daemon.
+    let of_tools = record
+        .tool_variables
+        .iter()
+        .filter(|it| !it.starts_with("GIT_"));
+    let asked = named.chain(&record.variables).chain(of_tools);
     for name in asked.filter(|it| is_ambient(unit, &observed.command, it)) {
         note_variable(name);
     }
