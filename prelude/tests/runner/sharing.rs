@@ -89,7 +89,9 @@ fn what_a_macro_does_decides_for_its_user() {
             ),
         ] {
             project.compile_macro("mac", body);
-            project.run("app", USES_MACRO).unwrap();
+            project
+                .run("app", &format!("{USES_MACRO}\ncheck-cfg cfg(test)"))
+                .unwrap();
             match reason {
                 Some(reason) => assert_says(project.withheld("app"), reason),
                 None => assert_eq!(project.withheld("app"), None),

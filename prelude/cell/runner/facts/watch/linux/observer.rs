@@ -264,11 +264,11 @@ fn asks_about_commit(git_line: &str) -> bool {
     is_among(command, "describe log rev-list rev-parse show", "") && words.all(is_known)
 }
 
-/// Whether rustc asks for a variable in any compilation.
+/// Whether rustc asks for a variable in any compilation. To check `cfg`s, it loads every target.
 fn is_the_compilers(name: &str) -> bool {
     is_among(
         name,
-        "CI VCINSTALLDIR WT_SESSION",
+        "CI QNX_TARGET VCINSTALLDIR WIND_RELEASE_ID WT_SESSION",
         "LLVM_ MALLOC_ RUSTC_ _RJEM_",
     )
 }
