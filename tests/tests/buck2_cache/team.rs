@@ -88,7 +88,7 @@ pub fn executes() {
     let build = tree.build().prints("native", "10").prints("probe", "old");
     let build = build
         .got("plain", "rustc", "Re")
-        .got("native", "rustc rlib", "Re");
+        .got("native", "rustc", "Re");
     build.got("native", "cargo_build_script first", "Re");
 
     // The worker has none of these.
