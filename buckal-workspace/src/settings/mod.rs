@@ -24,6 +24,10 @@ pub struct Settings {
     pub vendor: bool,
     platforms: Option<Spanned<Vec<Spanned<String>>>>,
     pub ignore_tests: bool,
+    /// Whether `test` skips a program that has passed before, as with `--cached`.
+    pub cache_tests: bool,
+    /// Whether Buck2 downloads the release that `rust-toolchain.toml` names.
+    pub download_toolchain: bool,
     feature_unification: Unification,
     buck2_binary: Option<String>,
     pub package: BTreeMap<Spanned<String>, PackageSettings>,
