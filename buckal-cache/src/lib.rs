@@ -2,6 +2,8 @@
 //!
 //! A cache may cost a rebuild. It may never give a wrong program.
 
+#![warn(missing_docs)]
+
 mod cargo;
 mod folders;
 mod portable;

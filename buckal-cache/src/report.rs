@@ -1,5 +1,6 @@
 //! How the cache talks to the person who runs it.
 
+/// Receives the cache's messages. The cache itself prints nothing.
 pub trait Reporter: Sync {
     /// A line led by a verb, such as `Restored`.
     fn status(&self, verb: &str, message: &str);
@@ -7,6 +8,7 @@ pub trait Reporter: Sync {
     fn announce(&self, verb: &str, message: &str);
     /// A line for those who ask why, such as the reason for a miss.
     fn detail(&self, verb: &str, message: &str);
+    /// Something went wrong, and the command goes on.
     fn warning(&self, message: &str);
 }
 

@@ -3,6 +3,8 @@
 //! A [`Predicate`] is evaluated against each platform's [`Cfgs`], which come from [`Rustc`]. The
 //! result is a [`PlatformSet`], and each [`Triple`] in it knows its Buck2 constraints.
 
+#![warn(missing_docs)]
+
 mod error;
 mod predicate;
 mod rustc;

@@ -9,6 +9,7 @@ use crate::{Cfgs, Error, Triple};
 pub struct Predicate(Platform);
 
 impl Predicate {
+    /// Whether the table applies to a platform, as Cargo decides it.
     pub fn matches(&self, triple: Triple, cfgs: &Cfgs) -> bool {
         self.0.matches(triple.as_str(), &cfgs.parsed)
     }

@@ -14,12 +14,14 @@ pub struct Cfgs {
 }
 
 impl Cfgs {
+    /// Takes rustc's output, with one cfg on each line.
     pub fn parse(printed: &str) -> Cfgs {
         let lines: BTreeSet<String> = printed.lines().map(str::to_owned).collect();
         let parsed = lines.iter().filter_map(|line| line.parse().ok()).collect();
         Cfgs { lines, parsed }
     }
 
+    /// Each cfg as rustc printed it, in sorted order.
     pub fn lines(&self) -> impl Iterator<Item = &str> {
         self.lines.iter().map(String::as_str)
     }
@@ -59,6 +61,7 @@ impl Rustc {
         self
     }
 
+    /// The cfgs of a platform under these flags. Its standard library need not be installed.
     pub fn cfgs(&self, triple: Triple, rustflags: &[String]) -> Result<Cfgs, Error> {
         let mut answers = self.answers.lock().unwrap_or_else(PoisonError::into_inner);
         let answer = Arc::clone(answers.entry((triple, rustflags.to_vec())).or_default());

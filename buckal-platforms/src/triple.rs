@@ -21,6 +21,7 @@ const STOCK: [(&str, &str); 9] = [
 ];
 
 impl Triple {
+    /// The platforms of a workspace that lists none.
     pub const DEFAULTS: [Triple; 5] = [
         Triple("aarch64-apple-darwin"),
         Triple("aarch64-unknown-linux-gnu"),
@@ -29,12 +30,14 @@ impl Triple {
         Triple("x86_64-unknown-linux-gnu"),
     ];
 
+    /// Every known target.
     pub fn all() -> impl Iterator<Item = Triple> {
         ALL_BUILTINS
             .iter()
             .map(|target| Triple(target.triple.as_str()))
     }
 
+    /// Its name, as `--target` takes it.
     pub fn as_str(self) -> &'static str {
         self.0
     }

@@ -17,10 +17,12 @@ use crate::server::{Daemon, Endpoint};
 const HEADING: &str =
     "# Written by `cargo buckal cache enable`, for this checkout only. Do not edit or commit.\n";
 
+/// The cache that `cache enable` has chosen for a checkout.
 #[derive(Clone, Debug, PartialEq)]
 pub enum EnabledCache {
     /// This machine's store, through its server.
     Local,
+    /// A team's service.
     Remote(Box<Service>),
 }
 
@@ -38,23 +40,28 @@ impl EnablingFile {
         EnablingFile::in_project(roots::own_project_root(folder).unwrap_or_else(fallback))
     }
 
+    /// The file of the Buck2 project at `root`. It need not exist.
     pub fn in_project(root: Utf8PathBuf) -> EnablingFile {
         EnablingFile { root }
     }
 
+    /// The Buck2 project's root.
     pub fn root(&self) -> &Utf8Path {
         &self.root
     }
 
+    /// Where the file lies.
     pub fn path(&self) -> Utf8PathBuf {
         self.root.join(EnablingFile::NAME)
     }
 
+    /// What is enabled, if anything is.
     pub fn read(&self) -> Result<Option<EnabledCache>> {
         let parsed = self.text()?.map(parse).transpose();
         parsed.with_context(|| format!("cannot understand `{}`", self.path()))
     }
 
+    /// Enables this machine's store, for as long as its server runs.
     pub fn write_local(&self, daemon: &Daemon, endpoint: &Endpoint) -> Result<()> {
         let announcement = daemon.announcement();
         let include = buckconfig::include(&announcement.buckconfig());
@@ -74,6 +81,7 @@ impl EnablingFile {
         announcement.enroll(&self.path())
     }
 
+    /// Enables a team's service. The values of its headers' variables are not written.
     pub fn write_remote(&self, service: &Service) -> Result<()> {
         let flag = |is_set: bool| is_set.then(|| "true".to_owned());
         let list = |items: Vec<String>| (!items.is_empty()).then(|| items.join(", "));

@@ -1,5 +1,7 @@
 //! The build cache over the Remote Execution API: a server for Buck2, and a client for Cargo.
 
+#![warn(missing_docs)]
+
 mod client;
 mod enabled;
 mod protocol;

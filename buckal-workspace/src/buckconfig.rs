@@ -7,6 +7,7 @@ use camino::Utf8Path;
 
 use crate::text;
 
+/// The text of one config file. An edit leaves all other lines as they are.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Buckconfig {
     text: String,
@@ -21,18 +22,22 @@ struct Item {
 }
 
 impl Buckconfig {
+    /// Takes any text, and passes over the lines that it does not understand.
     pub fn new(text: String) -> Buckconfig {
         Buckconfig { text }
     }
 
+    /// The text, with the edits so far.
     pub fn text(&self) -> &str {
         &self.text
     }
 
+    /// The value of a key.
     pub fn get(&self, section: &str, key: &str) -> Option<String> {
         Some(self.find(section, key)?.entry?.1)
     }
 
+    /// The keys of a section, with their values.
     pub fn section(&self, section: &str) -> Vec<(String, String)> {
         let items = self
             .items()
@@ -64,10 +69,12 @@ impl Buckconfig {
         }
     }
 
+    /// The name and the path of each cell.
     pub fn cells(&self) -> impl Iterator<Item = (String, String)> + use<> {
         self.section(self.cells_section()).into_iter()
     }
 
+    /// Gives a key this value, and adds the key or the section if it is missing.
     pub fn set(&mut self, section: &str, key: &str, value: &str) {
         let line = format!("  {key} = {value}");
         let end = text::line_end(&self.text);
@@ -91,12 +98,14 @@ impl Buckconfig {
         }
     }
 
+    /// Sets a key that has no value yet.
     pub fn set_default(&mut self, section: &str, key: &str, value: &str) {
         if self.get(section, key).is_none() {
             self.set(section, key, value);
         }
     }
 
+    /// Sets a key to JSON, in a form that Buck2 leaves unchanged.
     pub fn set_json(&mut self, section: &str, key: &str, value: &serde_json::Value) {
         // Buck2 would expand `$(`.
         self.set(section, key, &value.to_string().replace('$', "\\u0024"));
@@ -150,6 +159,7 @@ impl Buckconfig {
         found.map(|item| self.remove_lines(item.span)).is_some()
     }
 
+    /// Removes the header of a section that has neither keys nor comments.
     pub fn remove_empty_section(&mut self, section: &str) {
         let header = self
             .items()

@@ -29,6 +29,7 @@ pub fn refusal(subject: impl Into<String>, hint: impl Into<String>) -> anyhow::E
     })
 }
 
+/// Lets a result carry the advice that is shown after `help:`.
 pub trait Hint<T> {
     /// Adds the way out to a failure. The hint closest to the cause is the one shown.
     fn hint(self, hint: impl Into<String>) -> anyhow::Result<T>;
@@ -55,6 +56,7 @@ pub fn is<T: std::error::Error + Send + Sync + 'static>(error: &anyhow::Error) -
     hinted.map_or(error, |hinted| &hinted.error).is::<T>()
 }
 
+/// The way out of an error, if any of its causes has one.
 pub fn hint_of(error: &anyhow::Error) -> Option<&str> {
     let hinted = error.chain().find_map(|link| link.downcast_ref::<Hinted>());
     hinted.map(|hinted| hinted.hint.as_str())

@@ -57,6 +57,7 @@ pub fn open_lock(path: &Utf8Path) -> io::Result<fs_err::File> {
     options.read(true).write(true).create(true).open(path)
 }
 
+/// Sets the time at which a file was last modified.
 pub fn set_modified(path: impl AsRef<Path>, time: SystemTime) -> io::Result<()> {
     let mut options = fs_err::OpenOptions::new();
     let file = options
@@ -66,6 +67,7 @@ pub fn set_modified(path: impl AsRef<Path>, time: SystemTime) -> io::Result<()> 
     file.file().set_modified(time)
 }
 
+/// When a path was last modified. A link is not followed.
 pub fn modified(path: &Utf8Path) -> io::Result<SystemTime> {
     fs_err::symlink_metadata(path)?.modified()
 }
@@ -93,14 +95,17 @@ mod system {
 
     use super::*;
 
+    /// The permission bits.
     pub fn mode(metadata: &Metadata) -> u32 {
         metadata.mode() & 0o777
     }
 
+    /// Sets the permission bits, and no others.
     pub fn set_mode(path: impl AsRef<Path>, mode: u32) -> io::Result<()> {
         fs_err::set_permissions(path, Permissions::from_mode(mode & 0o777))
     }
 
+    /// Makes `link` point to `target`.
     pub fn symlink(target: &Utf8Path, link: &Utf8Path) -> io::Result<()> {
         fs_err::os::unix::fs::symlink(target, link)
     }
@@ -110,14 +115,17 @@ mod system {
 mod system {
     use super::*;
 
+    /// The usual permission bits, since this system has none.
     pub fn mode(_: &Metadata) -> u32 {
         0o755
     }
 
+    /// Does nothing, since this system has no permission bits.
     pub fn set_mode(_: impl AsRef<Path>, _: u32) -> io::Result<()> {
         Ok(())
     }
 
+    /// Makes `link` point to `target`, as a link to a folder if that is one.
     pub fn symlink(target: &Utf8Path, link: &Utf8Path) -> io::Result<()> {
         match link.with_file_name("").join(target).is_dir() {
             true => fs_err::os::windows::fs::symlink_dir(target, link),

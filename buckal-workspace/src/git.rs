@@ -25,6 +25,7 @@ pub fn as_in_hook(top: &Utf8Path) -> Command {
     command
 }
 
+/// Runs Git and gives its output. A failure carries Git's own message.
 pub fn bytes(command: &mut Command) -> Result<Vec<u8>> {
     let output = command.output().context("cannot run `git`");
     let output = output.hint("install Git, and check that it is on PATH")?;

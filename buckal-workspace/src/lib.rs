@@ -2,6 +2,8 @@
 //!
 //! This crate serves the other crates of cargo-buckal, and promises other programs no stable API.
 
+#![warn(missing_docs)]
+
 pub mod buckconfig;
 pub mod cargo;
 pub mod error;

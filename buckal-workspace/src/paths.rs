@@ -72,11 +72,13 @@ pub fn real(path: &Utf8Path) -> Result<Utf8PathBuf> {
     utf8(real.hint("check the path")?)
 }
 
+/// The folder in which this process runs.
 pub fn current_folder() -> Result<Utf8PathBuf> {
     let folder = std::env::current_dir().context("cannot tell the current folder");
     utf8(folder.hint("change to a folder that exists")?)
 }
 
+/// The same path, or a refusal if it is not UTF-8.
 pub fn utf8(path: std::path::PathBuf) -> Result<Utf8PathBuf> {
     Utf8PathBuf::try_from(path).hint("rename it: Cargo and Buck2 need paths in UTF-8")
 }
@@ -97,6 +99,7 @@ pub fn tool_home(variable: &str, default: &str) -> Option<Utf8PathBuf> {
     }
 }
 
+/// The user's home folder.
 pub fn user_home() -> Option<Utf8PathBuf> {
     std::env::home_dir()?.try_into().ok()
 }

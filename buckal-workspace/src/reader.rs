@@ -5,9 +5,11 @@ use camino::Utf8Path;
 
 use crate::text;
 
+/// Access to files, through which a caller can note or replace what is read.
 pub trait Reader {
     /// A missing file is `None`.
     fn read(&self, path: &Utf8Path) -> Result<Option<String>>;
+    /// Whether anything is at the path.
     fn exists(&self, path: &Utf8Path) -> bool;
 }
 

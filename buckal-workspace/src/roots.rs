@@ -10,6 +10,7 @@ use crate::error::refusal;
 use crate::reader::{Disk, Reader};
 use crate::{git, paths};
 
+/// The manifest of `--manifest-path`, or else the nearest at or above the current folder.
 pub fn find_manifest(given: Option<&Utf8Path>) -> Result<Utf8PathBuf> {
     let start = paths::current_folder()?;
     let Some(given) = given.map(|path| start.join(path)) else {
@@ -120,6 +121,7 @@ pub fn cache_root(start: &Utf8Path, settings_file: &str) -> Utf8PathBuf {
     root.or_else(workspace).unwrap_or_else(|| start.to_owned())
 }
 
+/// The project's root according to Buck2, if Buck2 runs and finds one around `folder`.
 pub fn ask_buck2(buck2: &str, folder: &Utf8Path) -> Option<Utf8PathBuf> {
     let mut command = Command::new(buck2);
     command

@@ -11,6 +11,7 @@ use crate::error::{Hint, refusal};
 /// The largest file that is parsed. The lockfile of 5,000 packages is about 1.5 MiB.
 pub const SIZE_LIMIT: u64 = 16 << 20;
 
+/// What some editors put at the start of a UTF-8 file.
 pub const BYTE_ORDER_MARK: char = '\u{feff}';
 
 /// Reads a file as it is, byte-order mark and line ends included. A missing file is `None`.
@@ -20,6 +21,7 @@ pub fn read(path: &Utf8Path) -> Result<Option<String>> {
         .transpose()
 }
 
+/// Reads a file of at most [`SIZE_LIMIT`] bytes. A missing file is `None`.
 pub fn read_bytes(path: &Utf8Path) -> Result<Option<Vec<u8>>> {
     let unreadable = "check that it is a file that you may read";
     let file = match fs_err::File::open(path) {
@@ -47,6 +49,7 @@ pub fn read_bytes(path: &Utf8Path) -> Result<Option<Vec<u8>>> {
     Ok(Some(bytes))
 }
 
+/// The text of a file, or a refusal that says why it is not UTF-8.
 pub fn decode(path: &Utf8Path, bytes: Vec<u8>) -> Result<String> {
     let marked = bytes.starts_with(&[0xff, 0xfe]) || bytes.starts_with(&[0xfe, 0xff]);
     if marked || bytes.iter().take(2).any(|byte| *byte == 0) {

@@ -1,5 +1,7 @@
 //! The `cargo buckal` command. The command line is the interface; [`main`] is the only export.
 
+#![warn(missing_docs)]
+
 mod buck2;
 mod cli;
 mod edit;

@@ -1,5 +1,7 @@
 //! The files of the `buckal` cell, which `cargo buckal` writes into a project.
 
+#![warn(missing_docs)]
+
 /// Each file's path inside the cell, and its text.
 pub const CELL: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/cell.rs"));
 

@@ -37,6 +37,7 @@ pub struct CargoCommand {
 }
 
 impl CargoCommand {
+    /// `arguments` are the words after `cargo`, as they would be typed in `folder`.
     pub fn new(folder: &Utf8Path, arguments: Vec<OsString>) -> CargoCommand {
         let invocation = Invocation::parse(folder, &arguments);
         CargoCommand {
@@ -51,10 +52,12 @@ impl CargoCommand {
         CargoCommand { mirror, ..self }
     }
 
+    /// Whether the arguments ask Cargo to be quiet.
     pub fn is_quiet(&self) -> bool {
         self.invocation.is_quiet()
     }
 
+    /// Whether the arguments ask Cargo to be verbose.
     pub fn is_verbose(&self) -> bool {
         self.invocation.is_verbose()
     }
@@ -206,9 +209,11 @@ fn save_after_run(
 /// A unit that the cache did not give to the last build.
 #[non_exhaustive]
 pub struct Miss {
+    /// The name of the unit's package.
     pub package: String,
     /// Such as `library` or `build script run`.
     pub role: String,
+    /// What differed from every stored variant, as a phrase.
     pub reason: String,
     /// Why the next build will miss it too.
     pub refusal: Option<String>,

@@ -7,8 +7,10 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 use sha2::Digest as _;
 
+/// The hash function that names a blob.
 #[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub enum Algorithm {
+    /// For everything that the cache names itself.
     Blake3,
     /// For clients that name blobs themselves, as those of the Remote Execution API do.
     Sha256,
@@ -25,6 +27,7 @@ impl Algorithm {
     }
 }
 
+/// A hash of 32 bytes, with the function that made it.
 #[derive(Clone, Copy, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 #[serde(into = "String", try_from = "String")]
 pub struct Digest {
@@ -48,6 +51,7 @@ impl Digest {
         hasher.finalize().into()
     }
 
+    /// Reads what [`Digest::hex`] gives.
     pub fn from_hex(algorithm: Algorithm, hex: &str) -> Result<Digest> {
         let parsed = blake3::Hash::from_hex(hex).ok();
         let bytes = parsed.with_context(|| format!("`{hex}` is not 64 hexadecimal digits"))?;
@@ -55,10 +59,12 @@ impl Digest {
         Ok(Digest { algorithm, bytes })
     }
 
+    /// The function that made it.
     pub fn algorithm(&self) -> Algorithm {
         self.algorithm
     }
 
+    /// Its 64 hexadecimal digits, without the algorithm.
     pub fn hex(&self) -> String {
         blake3::Hash::from(self.bytes).to_hex().to_string()
     }

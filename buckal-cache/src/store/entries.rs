@@ -38,12 +38,16 @@ impl Kind {
     }
 }
 
+/// One of the variants that are stored under a key.
 #[derive(Debug)]
 pub struct Entry {
+    /// The digest of its content, which tells it from the other variants.
     pub id: Digest,
     /// What gc keeps for as long as it keeps the entry.
     pub blobs: Vec<Digest>,
+    /// Its content, whose form depends on its [`Kind`].
     pub body: Vec<u8>,
+    /// When it was last saved or restored.
     pub last_used: SystemTime,
 }
 
@@ -82,6 +86,7 @@ impl Store {
         entries
     }
 
+    /// One variant, unless it is missing or damaged.
     pub fn entry(&self, kind: Kind, key: Digest, id: Digest) -> Option<Entry> {
         read(&self.entry_path(kind, key, id))
     }

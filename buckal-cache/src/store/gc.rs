@@ -16,9 +16,12 @@ const GRACE: Duration = Duration::from_secs(60 * 60);
 const INTERVAL: Duration = Duration::from_secs(60 * 60);
 const STAMP: &str = "last-gc";
 
+/// What a collection has deleted.
 #[derive(Debug, Default)]
 pub struct Removed {
+    /// How many files.
     pub files: usize,
+    /// Their size together.
     pub bytes: u64,
 }
 
@@ -43,6 +46,7 @@ impl Store {
         alone.map(|_alone| self.collect(limits)).transpose()
     }
 
+    /// Deletes everything, once running saves and restores have finished.
     pub fn clear(&self) -> Result<Removed> {
         let _alone = self.lock_alone()?;
         let mut removed = Removed::default();

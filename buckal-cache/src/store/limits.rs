@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 
+/// How much a collection leaves in the store.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Limits {
     /// In bytes.

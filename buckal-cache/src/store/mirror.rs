@@ -8,6 +8,7 @@ use super::{Digest, Entry, Store};
 pub trait Mirror: Send + Sync + std::fmt::Debug {
     /// Tells it from others, in words fit for a message.
     fn name(&self) -> String;
+    /// Whether this machine may publish to it.
     fn is_writable(&self) -> bool;
     /// False once a call has failed. A command does not wait for a second failure.
     fn is_usable(&self) -> bool;

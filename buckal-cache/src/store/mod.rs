@@ -31,6 +31,7 @@ use crate::platform;
 
 const FOLDER_NAME: &str = "store-v1";
 
+/// A folder of blobs, and of entries that refer to them. Any number of processes may share it.
 #[derive(Clone, Debug)]
 pub struct Store {
     root: Utf8PathBuf,
@@ -74,6 +75,7 @@ impl Store {
         self.is_writable
     }
 
+    /// The store's own folder, inside the cache folder.
     pub fn root(&self) -> &Utf8Path {
         &self.root
     }

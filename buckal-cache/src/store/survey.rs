@@ -11,19 +11,27 @@ use serde::Serialize;
 use super::{Algorithm, Digest, Kind, Store, entries};
 use crate::platform;
 
+/// What the store holds.
 #[derive(Debug, Serialize)]
 pub struct Status {
+    /// The store's folder.
     pub path: Utf8PathBuf,
+    /// The size of all blobs and entries.
     pub size_bytes: u64,
+    /// How many files' contents it holds.
     pub blobs: usize,
+    /// How many of Cargo's units, with each variant counted.
     pub units: usize,
+    /// How many saved folders, such as a `node_modules`.
     pub folders: usize,
+    /// How many results of Buck2's actions.
     pub actions: usize,
 }
 
 /// What `verify` found.
 #[derive(Debug)]
 pub struct Verdict {
+    /// How many files were read.
     pub checked: usize,
     /// Files that were damaged, and entries that lacked a blob. They have been removed.
     pub removed: Vec<Utf8PathBuf>,
@@ -50,6 +58,7 @@ pub(super) struct Survey {
 }
 
 impl Store {
+    /// Counts what the store holds, without reading any file.
     pub fn status(&self) -> Status {
         let blobs = files_at(&self.root.join("blobs"), 3);
         let entries = Kind::ALL.map(|kind| files_at(&self.kind_folder(kind), 2));

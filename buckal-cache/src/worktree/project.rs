@@ -36,6 +36,7 @@ pub(super) struct Lacking {
 }
 
 impl<'a> Project<'a> {
+    /// `folder` is where the command was given. A store that cannot be opened costs a warning.
     pub fn new(
         root: &'a Utf8Path,
         folder: &'a Utf8Path,
@@ -66,6 +67,7 @@ impl<'a> Project<'a> {
         Ok(())
     }
 
+    /// Saves the project's folders and units. A failure costs a warning.
     pub fn save(&self) {
         self.save_lacking(&Lacking::default());
     }

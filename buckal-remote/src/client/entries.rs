@@ -28,6 +28,7 @@ struct Opened {
     blobs: Vec<Names>,
 }
 
+/// A blocking connection to a service, which exchanges the store's entries with it.
 pub struct Client {
     runtime: Runtime,
     connection: Connection,
@@ -56,6 +57,7 @@ impl Client {
         }
     }
 
+    /// Whether the service has workers.
     pub fn can_execute(&self) -> bool {
         self.connection.can_execute
     }

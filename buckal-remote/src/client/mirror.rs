@@ -8,6 +8,7 @@ use buckal_cache::store::{Digest, Entry, Mirror, Store};
 
 use super::{Client, Service};
 
+/// A service as the Cargo cache's mirror.
 pub struct ServiceMirror {
     service: Service,
     state: Mutex<State>,
@@ -20,6 +21,7 @@ enum State {
 }
 
 impl ServiceMirror {
+    /// It does not connect until it is first used.
     pub fn new(service: Service) -> ServiceMirror {
         let state = Mutex::new(State::Untried);
         ServiceMirror { service, state }

@@ -8,15 +8,22 @@ use camino::Utf8PathBuf;
 use tonic::metadata::AsciiMetadataKey;
 use tonic::transport::Uri;
 
+/// A service of the Remote Execution API, and how to use it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Service {
+    /// Where it listens.
     pub address: Address,
+    /// Its instance name, if it wants one.
     pub instance: Option<String>,
+    /// Sent with every call.
     pub headers: Vec<Header>,
-    /// PEM files: the authorities to trust, and a certificate together with its key.
+    /// A PEM file of more authorities to trust.
     pub ca_certs: Option<Utf8PathBuf>,
+    /// A PEM file with this client's certificate and its key.
     pub client_cert: Option<Utf8PathBuf>,
+    /// Whether nothing is published to it.
     pub read_only: bool,
+    /// Whether Buck2's actions run on its workers.
     pub execute: bool,
     /// What a worker must be, as `NAME=VALUE`.
     pub properties: Vec<String>,

@@ -19,7 +19,9 @@ const CHECKOUTS: &str = "checkouts";
 /// Buck2 reads these when its daemon starts, so a new server keeps them where it can.
 #[derive(Deserialize, Serialize)]
 pub struct Endpoint {
+    /// The port on `127.0.0.1`.
     pub port: u16,
+    /// The secret that each call must carry.
     pub token: String,
 }
 

@@ -25,6 +25,7 @@ pub struct Daemon {
 }
 
 impl Daemon {
+    /// The server of a cache folder, whether it runs or not.
     pub fn of(cache_folder: &Utf8Path) -> Daemon {
         Daemon {
             cache: cache_folder.to_owned(),

@@ -22,6 +22,7 @@ pub struct Config(Table);
 pub struct Variables {
     /// These yield to the environment.
     pub default: BTreeMap<String, String>,
+    /// These have `force = true`, and override the environment.
     pub forced: BTreeMap<String, String>,
 }
 
@@ -107,6 +108,7 @@ impl Config {
         Config(merged)
     }
 
+    /// The variables that `[env]` sets.
     pub fn variables(&self) -> Variables {
         let mut variables = Variables::default();
         for (name, entry) in self.entries("env") {
@@ -271,6 +273,7 @@ impl Layers<'_> {
     }
 }
 
+/// The value at a path of keys.
 pub fn lookup<'a>(table: &'a Table, keys: &[&str]) -> Option<&'a Value> {
     let (first, rest) = keys.split_first()?;
     rest.iter()

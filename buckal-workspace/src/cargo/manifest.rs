@@ -12,14 +12,18 @@ use crate::error::refusal;
 use crate::reader::Reader;
 use crate::text;
 
+/// The parts of a `Cargo.toml` that are needed beside `cargo metadata`.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
 pub struct Manifest {
     cargo_features: Vec<String>,
+    /// A virtual manifest has none.
     pub package: Option<PackageTable>,
     /// The old name of `package`.
     project: Option<PackageTable>,
+    /// Only a workspace's root has one.
     pub workspace: Option<WorkspaceTable>,
+    /// `[profile]`, as it is written.
     pub profile: Table,
     lints: Table,
     lib: Option<TargetTable>,
@@ -29,20 +33,28 @@ pub struct Manifest {
     example: Vec<TargetTable>,
 }
 
+/// `[package]`.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub struct PackageTable {
+    /// The path to the workspace's root, where the manifest gives it.
     pub workspace: Option<String>,
+    /// What `cargo package` ships: a list, or a table that inherits one.
     pub include: Option<Value>,
+    /// What `cargo package` leaves out, in the same forms.
     pub exclude: Option<Value>,
     resolver: Option<String>,
 }
 
+/// `[workspace]`.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub struct WorkspaceTable {
+    /// Paths and globs, as they are written.
     pub members: Vec<String>,
+    /// The folders that hold no members.
     pub exclude: Vec<String>,
+    /// The members that a command in the root chooses, where they are listed.
     #[serde(rename = "default-members")]
     pub default_members: Option<Vec<String>>,
     resolver: Option<String>,
@@ -89,6 +101,7 @@ impl TargetTable {
 }
 
 impl Manifest {
+    /// Reads the `Cargo.toml` in `folder`, if there is one.
     pub fn read(folder: &Utf8Path, reader: &dyn Reader) -> Result<Option<Manifest>> {
         let path = folder.join("Cargo.toml");
         let text = reader.read(&path)?;
@@ -99,6 +112,7 @@ impl Manifest {
         }))
     }
 
+    /// Fails if `cargo-features` has one that changes the build.
     pub fn refuse_unstable(&self, folder: &Utf8Path) -> Result<()> {
         let is_harmless = |name: &&String| HARMLESS.contains(&name.as_str());
         match self.cargo_features.iter().find(|name| !is_harmless(name)) {

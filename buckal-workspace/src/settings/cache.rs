@@ -7,6 +7,7 @@ use serde::Deserialize;
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct CacheSettings {
+    /// The folders to cache, besides Cargo's and `node_modules`.
     pub artifacts: Vec<Artifact>,
 }
 
@@ -14,11 +15,15 @@ pub struct CacheSettings {
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Artifact {
+    /// Its name in messages, and a part of its key.
     pub name: String,
+    /// The files and folders whose content it follows from.
     #[serde(default)]
     pub key_files: Vec<ProjectPath>,
+    /// The commands whose output it follows from.
     #[serde(default)]
     pub key_commands: Vec<String>,
+    /// What is saved and restored.
     pub paths: Vec<ProjectPath>,
 }
 

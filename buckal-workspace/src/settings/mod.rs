@@ -16,13 +16,17 @@ pub use cache::{Artifact, CacheSettings, ProjectPath, WorktreeSettings};
 use crate::error::{Hint, refusal};
 use crate::text;
 
+/// The name of the file, which lies beside the workspace's `Cargo.toml`.
 pub const FILE_NAME: &str = "buckal.toml";
 
+/// The whole file. An unknown key is an error.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
+    /// Whether the sources of dependencies are copied into the project.
     pub vendor: bool,
     platforms: Option<Spanned<Vec<Spanned<String>>>>,
+    /// Whether tests, examples, benchmarks and dev-dependencies are left out.
     pub ignore_tests: bool,
     /// Whether `test` skips a program that has passed before, as with `--cached`.
     pub cache_tests: bool,
@@ -30,8 +34,11 @@ pub struct Settings {
     pub download_toolchain: bool,
     feature_unification: Unification,
     buck2_binary: Option<String>,
+    /// The `[package.*]` tables, by `NAME` or `NAME@VERSION`.
     pub package: BTreeMap<Spanned<String>, PackageSettings>,
+    /// `[cache]`.
     pub cache: CacheSettings,
+    /// `[worktree]`.
     pub worktree: WorktreeSettings,
     patch_fields: Option<Spanned<IgnoredAny>>,
     align_cells: Option<Spanned<IgnoredAny>>,
@@ -58,16 +65,23 @@ enum Unification {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct PackageSettings {
+    /// As `--features`.
     pub features: Vec<Spanned<String>>,
+    /// When false, as `--no-default-features`.
     pub default_features: Option<bool>,
+    /// As `--all-features`.
     pub all_features: bool,
+    /// Whether the member's own labels build as `cargo build -p` would.
     pub standalone: bool,
+    /// Those of the workspace's platforms that the member is built for.
     pub platforms: Option<Vec<Spanned<String>>>,
+    /// What it reads outside its own folder.
     pub inputs: Vec<Spanned<String>>,
     deps: Vec<String>,
     rustc_flags: Vec<String>,
     env: BTreeMap<String, String>,
     visibility: Vec<String>,
+    /// The settings of single targets, by their labels.
     pub target: BTreeMap<Spanned<String>, TargetSettings>,
 }
 
@@ -75,9 +89,13 @@ pub struct PackageSettings {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct TargetSettings {
+    /// Buck2 targets to depend on as well.
     pub deps: Vec<String>,
+    /// More flags for rustc.
     pub rustc_flags: Vec<String>,
+    /// More variables for the compilation.
     pub env: BTreeMap<String, String>,
+    /// Replaces `PUBLIC`, unless it is empty.
     pub visibility: Vec<String>,
 }
 
@@ -88,6 +106,7 @@ impl Settings {
         Settings::parse(&path, text::read(&path)?.unwrap_or_default())
     }
 
+    /// `path` is where the text is from, for messages and for relative paths.
     pub fn parse(path: &Utf8Path, text: String) -> Result<Settings> {
         let mut settings: Settings = text::parse_toml(path, &text)?;
         (settings.path, settings.text) = (path.to_owned(), text);
@@ -104,6 +123,7 @@ impl Settings {
         Ok(settings)
     }
 
+    /// Whether every command has the features of the whole workspace.
     pub fn unifies_workspace(&self) -> bool {
         self.feature_unification == Unification::Workspace
     }
@@ -165,6 +185,7 @@ impl Settings {
         Ok(Some(triples))
     }
 
+    /// Parses a triple of this file. An error has its line, and the nearest known triple.
     pub fn triple(&self, name: &Spanned<String>) -> Result<Triple> {
         name.get_ref().parse().map_err(|error| {
             let hint = match text::nearest(name.get_ref(), Triple::all().map(Triple::as_str)) {
@@ -211,6 +232,7 @@ pub fn names_package(key: &str, name: &str, version: &str) -> bool {
 }
 
 impl PackageSettings {
+    /// The settings that all of the package's targets get.
     pub fn for_every_target(&self) -> TargetSettings {
         TargetSettings {
             deps: self.deps.clone(),
@@ -220,16 +242,19 @@ impl PackageSettings {
         }
     }
 
+    /// Whether the package or any of its targets sets `visibility`.
     pub fn limits_visibility(&self) -> bool {
         !self.visibility.is_empty() || self.target.values().any(|it| !it.visibility.is_empty())
     }
 
+    /// Whether it turns on features beyond the default ones.
     pub fn adds_features(&self) -> bool {
         self.all_features || !self.features.is_empty()
     }
 }
 
 impl TargetSettings {
+    /// Appends the lists of `more`, whose variables replace those of the same name.
     pub fn add(&mut self, more: TargetSettings) {
         self.deps.extend(more.deps);
         self.rustc_flags.extend(more.rustc_flags);
