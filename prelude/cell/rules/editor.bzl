@@ -2,6 +2,7 @@
 
 load("@buckal//rules:compile.bzl", "compile")
 load("@buckal//rules:graph.bzl", "CrateInfo", "ScriptInfo")
+load("@buckal//rules:locations.bzl", "LocationsInfo")
 load("@buckal//rules:sources.bzl", "SourcesInfo")
 load("@prelude//rust:crate_name.bzl", "CrateName")
 load("@prelude//rust:link_info.bzl", "TransitiveDeps")
@@ -39,6 +40,8 @@ def describe_for_editor(ctx: AnalysisContext) -> struct | None:
     root = (ctx.attrs.folder + "/" if ctx.attrs.folder else "") + _setting(ctx, "source")[0]
     env = {name: cmd_args(value) for name, _, value in [pair.partition("=") for pair in _setting(ctx, "env")]}
     env["CARGO_MANIFEST_DIR"] = cmd_args(sources.place or sources.root, "/", ctx.attrs.folder, delimiter = "")
+    if ctx.attrs.locations:
+        env |= {name: cmd_args(file) for name, file in ctx.attrs.locations[LocationsInfo].variables.items()}
     if script:
         env["OUT_DIR"] = cmd_args(script.for_editor.project("out"), hidden = script.made)
     linked = {root: sources.files[root]} if root in sources.files else {}

@@ -1,7 +1,7 @@
 """Hand-written Rust and C++ libraries that a generated target depends on."""
 
 load("@buckal//rules:graph.bzl", "ForeignInfo")
-load("@buckal//rules:spec.bzl", "path_lines")
+load("@buckal//rules:spec.bzl", "input_lines", "path_lines")
 load("@prelude//cxx:cxx_toolchain_types.bzl", "CxxToolchainInfo")
 load("@prelude//linking:link_info.bzl", "LinkStrategy", "MergedLinkInfo", "get_link_args_for_strategy", "unpack_link_args")
 load("@prelude//linking:shared_libraries.bzl", "SharedLibraryInfo", "create_shlib_symlink_tree", "merge_shared_libraries", "traverse_shared_library_info")
@@ -51,10 +51,8 @@ def foreign_spec(ctx: AnalysisContext, foreign: TransitiveSet | None, is_linked:
     nodes = list(foreign.traverse())
     crates = [node.crates.project_as_args("artifacts_args") for node in nodes]
     externs = ctx.attrs.foreign[ForeignInfo].externs if ctx.attrs.foreign else {}
-
-    # Their paths may hold a digest of their content, so these lines can be written only once they are built.
-    named = [cmd_args(file, format = "extern " + name + "={}") for name, file in externs.items()]
-    listing = ctx.actions.write("foreign", [cmd_args(crates, format = "crate {}"), named], has_content_based_path = False)
+    named = [input_lines("extern {}=".format(name), file) for name, file in externs.items()]
+    listing = ctx.actions.write("foreign", [input_lines("crate ", crates), named], has_content_based_path = False)
     spec, crates = [path_lines("foreign ", listing)], crates + [listing]
     links = [link for node in nodes for link in node.links]
     if not is_linked or not links:

@@ -1,6 +1,7 @@
 """What a compilation and a script's run have in common: a package, and the files that it declares."""
 
 load("@buckal//rules:graph.bzl", "projected")
+load("@buckal//rules:locations.bzl", "LocationsInfo")
 load("@buckal//rules:settings.bzl", "SettingsInfo")
 load("@buckal//rules:sources.bzl", "SourcesInfo")
 load("@buckal//rules:spec.bzl", "line", "path_lines")
@@ -10,6 +11,7 @@ PACKAGE_ATTRS = {
     "folder": attrs.string(default = ""),
     "links": attrs.option(attrs.string(), default = None),
     "local": attrs.bool(),
+    "locations": attrs.option(attrs.dep(providers = [LocationsInfo]), default = None),
     # Files outside the package.
     "outside": attrs.list(attrs.dep(providers = [SourcesInfo]), default = []),
     # `NAME@VERSION`.
@@ -30,6 +32,8 @@ Declared = record(
     # The package's own part of `editable`, and the file that lists it.
     files = cmd_args,
     listing = list[Artifact],
+    # The file that names the outputs of hand-written rules, which whoever reads the description needs.
+    located = list[Artifact],
 )
 
 def declare(ctx: AnalysisContext, own: list[Artifact], offered: TransitiveSet | None) -> Declared:
@@ -50,12 +54,16 @@ def declare(ctx: AnalysisContext, own: list[Artifact], offered: TransitiveSet | 
         path_lines("inputs ", listing),
         path_lines("offered ", projected(offered, "listings")),
     ]
+    located = [ctx.attrs.locations[LocationsInfo].listing] if ctx.attrs.locations else []
+    if located:
+        spec.append(path_lines("locations ", located))
     return Declared(
         spec = spec + ctx.attrs.spec + settings.spec + ([line("links", ctx.attrs.links)] if ctx.attrs.links else []),
-        fixed = [settings.probe, watcher, sources.made, [] if ctx.attrs.local else own, projected(offered, "described")],
+        fixed = [settings.probe, watcher, sources.made, located, [] if ctx.attrs.local else own, projected(offered, "described")],
         editable = cmd_args(files, settings.outside, projected(offered, "files")) if editable or offered != None else None,
         files = files,
         listing = listing,
+        located = located,
     )
 
 def dep_file(ctx: AnalysisContext, name: str, editable: cmd_args | None) -> (cmd_args, dict[str, typing.Any]):

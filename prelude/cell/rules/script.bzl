@@ -2,6 +2,7 @@
 
 load("@buckal//platforms:cache.bzl", "GUARDED", "UPLOAD")
 load("@buckal//rules:graph.bzl", "CrateInfo", "ScriptInfo", "Units", "projected", "union")
+load("@buckal//rules:locations.bzl", "LocationsInfo")
 load("@buckal//rules:package.bzl", "PACKAGE_ATTRS", "declare", "dep_file")
 load("@buckal//rules:sources.bzl", "SourcesInfo")
 load("@buckal//rules:spec.bzl", "line", "path_lines")
@@ -71,7 +72,7 @@ def _script_impl(ctx: AnalysisContext) -> list[Provider]:
             directives = outputs["directives"],
             for_editor = for_editor,
             link_args = outputs["link-args"],
-            made = [outputs["made"]] + sources.made,
+            made = [outputs["made"]] + sources.made + (ctx.attrs.locations[LocationsInfo].outputs if ctx.attrs.locations else []),
             spec = outputs["unit"],
             tools = union(ctx, Units, tools),
         ),

@@ -13,4 +13,8 @@ def path_lines(prefix: str, paths: typing.Any) -> cmd_args:
     """Names files without making them inputs. `prefix` ends with its separator."""
     return cmd_args(cmd_args(paths, replace_regex = (_BACKSLASH, "/")), format = prefix + "{}", ignore_artifacts = True)
 
+def input_lines(prefix: str, paths: typing.Any) -> cmd_args:
+    """The same for files that must be built first, since their paths may hold a digest of their content."""
+    return cmd_args(cmd_args(paths, replace_regex = (_BACKSLASH, "/")), format = prefix + "{}")
+
 _BACKSLASH = regex("\\\\")

@@ -30,7 +30,7 @@ pub struct Unit {
 
 impl Unit {
     pub fn read(path: &str) -> Result<Unit> {
-        let spec = Spec::read(path)?;
+        let spec = with_locations(Spec::read(path)?)?;
         let text = |key: &str| spec.text(key).map(str::to_owned);
         Ok(Unit {
             toolchain: Toolchain::read(spec.text("probe")?)?,
@@ -117,4 +117,18 @@ impl Unit {
         let folder = self.test_target().join(&self.profile_folder);
         folder.join(format!("{name}{suffix}"))
     }
+}
+
+/// Adds the outputs of hand-written rules, whose paths are known only once they are built.
+fn with_locations(mut spec: Spec) -> Result<Spec> {
+    if let Some(listing) = spec.get("locations").map(Spec::read).transpose()? {
+        for (name, path) in listing.pairs("variable") {
+            spec.add("env", format!("{name}={}", files::absolute(path).display()));
+        }
+        // One may be a source file, and all are in the action's key.
+        for path in listing.all("input") {
+            spec.add("unwatched", path);
+        }
+    }
+    Ok(spec)
 }
