@@ -126,7 +126,7 @@ fn generated_files_pass_buildifier() {
 /// `BLESS=1` rewrites the generated part.
 fn the_command_reference_is_true() {
     const START: &str = "<!-- From here on, this page is the output of `--help`. -->\n";
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/commands.md");
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/reference/commands.md");
     let page = fs_err::read_to_string(path).unwrap().replace("\r\n", "\n");
     let mut expected = page.split_once(START).unwrap().0.to_owned() + START;
     describe(&Sandbox::new(&[]), &[], &mut expected);
@@ -134,7 +134,10 @@ fn the_command_reference_is_true() {
         fs_err::write(path, expected).unwrap();
     } else {
         let advice = "run `BLESS=1 cargo test -p buckal-tests --test daily reference`";
-        assert!(page == expected, "docs/commands.md is stale: {advice}");
+        assert!(
+            page == expected,
+            "docs/reference/commands.md is stale: {advice}"
+        );
     }
 }
 
@@ -149,8 +152,9 @@ fn describe(sandbox: &Sandbox, words: &[&str], page: &mut String) {
     let shown = if words.is_empty() { &help } else { own };
     let lines: Vec<&str> = shown.trim_end().lines().map(str::trim_end).collect();
     *page += &format!("\n## `{name}`\n\n```text\n{}\n```\n", lines.join("\n"));
-    let listed = help.lines().skip_while(|line| *line != "Commands:").skip(1);
-    for command in listed.map_while(|line| line.split_whitespace().next()) {
+    let listed = help.lines().filter_map(|line| line.strip_prefix("  "));
+    let listed = listed.filter(|line| line.starts_with(char::is_lowercase));
+    for command in listed.filter_map(|line| line.split(' ').next()) {
         if command != "help" {
             describe(sandbox, &[words, &[command]].concat(), page);
         }

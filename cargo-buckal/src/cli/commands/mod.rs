@@ -36,43 +36,43 @@ pub(crate) enum Command {
     Migrate(migrate::Args),
     /// Remove all that `cargo buckal` has written, and keep your own text
     Uninit(uninit::Args),
-    /// Compare the generated graph with what Cargo itself resolves
+    /// Check that Buck2 would build the same packages and features as Cargo
     Verify(verify::Args),
-    /// Add dependencies, and sync
+    /// Add dependencies
     Add(Box<add::Args>),
-    /// Remove dependencies, and sync
+    /// Remove dependencies
     #[command(alias = "rm")]
     Remove(remove::Args),
-    /// Update Cargo.lock, and sync
+    /// Update Cargo.lock
     Update(update::Args),
-    /// Drop the entries of `[workspace.dependencies]` that no member uses, and sync
+    /// Drop the entries of `[workspace.dependencies]` that no member uses
     Autoremove(EditOptions),
-    /// Make a package in a new folder, and sync
+    /// Make a package in a new folder
     New(new::NewArgs),
-    /// Make a package in an existing folder, and sync
+    /// Make a package in an existing folder
     Init(new::InitArgs),
-    /// Sync, and build with Buck2
+    /// Build with Buck2
     #[command(alias = "b")]
     Build(build::Args),
-    /// Sync, and look for errors without generating code
+    /// Look for errors without generating code
     #[command(alias = "c")]
     Check(check::Args),
-    /// Sync, and lint with Clippy
+    /// Lint with Clippy
     Clippy(clippy::Args),
-    /// Sync, and make the documentation
+    /// Make the documentation
     #[command(alias = "d")]
     Doc(doc::Args),
-    /// Sync, and run a binary or an example with Buck2
+    /// Build and run a binary or an example
     #[command(alias = "r")]
     Run(run::Args),
-    /// Sync, and test with Buck2
+    /// Build and run the tests
     #[command(alias = "t")]
     Test(test::Args),
-    /// Sync, and hand the tests that Buck2 builds to cargo-nextest
+    /// Build the tests, and run them with cargo-nextest
     Nextest(nextest::Args),
-    /// Sync, and run the benchmarks
+    /// Build and run the benchmarks
     Bench(bench::Args),
-    /// Sync, and delete what Buck2 has built
+    /// Delete what Buck2 has built
     Clean(clean::Args),
     /// Show the packages that have changed, and the members that they affect
     Diff(diff::Args),
