@@ -5,7 +5,7 @@ use std::process::Command;
 
 use anyhow::Result;
 use buckal_workspace::error::{Hint, refusal};
-use buckal_workspace::{git, paths};
+use buckal_workspace::{git, paths, settings};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::generate::snapshot;
@@ -30,7 +30,7 @@ pub(super) struct Index {
 
 impl Index {
     /// This starts one process.
-    pub(super) fn of(top: Utf8PathBuf) -> Result<Index> {
+    pub(super) fn of(top: Utf8PathBuf, trusts_copies: bool) -> Result<Index> {
         let mut index = Index {
             top,
             ..Index::default()
@@ -38,7 +38,9 @@ impl Index {
         let everything = ["--cached", "--modified", "--deleted", "--others"];
         let mut command = git::as_in_hook(&index.top);
         command.args(["ls-files", "-z", "-v", "--directory"]);
-        let listed = git::bytes(command.args(everything))?;
+        let copies = ["crates", "git"].map(|it| format!(":(exclude){THIRD_PARTY}/{it}"));
+        command.args(everything).arg("--");
+        let listed = git::bytes(command.args(copies.iter().filter(|_| trusts_copies)))?;
         for entry in String::from_utf8_lossy(&listed).split_terminator('\0') {
             let (tag, path) = entry.split_once(' ').unwrap_or_default();
             let workspace = workspace_of(path).map(|folder| index.top.join(folder));
@@ -97,6 +99,14 @@ fn check_out(git: &dyn Fn() -> Command, top: &Utf8Path, overlay: &Overlay) -> Re
         }
     }
     Ok(())
+}
+
+/// Whether the workspace at the top has vendored sources, and the commit changes nothing about them.
+pub(super) fn spares_copies(top: &Utf8Path) -> bool {
+    let mut command = git::as_in_hook(top);
+    command.args(["diff-index", "--cached", "--quiet", "HEAD", "--"]);
+    command.args([THIRD_PARTY, snapshot::FILE_NAME, settings::FILE_NAME]);
+    top.join(THIRD_PARTY).join(".gitattributes").exists() && git::bytes(&mut command).is_ok()
 }
 
 /// Git starts a hook there, even where the repository is kept elsewhere.

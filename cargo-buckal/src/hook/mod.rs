@@ -35,7 +35,7 @@ pub(crate) fn here() -> Result<Hooks> {
 pub(crate) fn installed_only_for(workspace: &Utf8Path) -> Option<Hooks> {
     let top = git::checkout_of(workspace)?;
     let hooks = Hooks::of(top).ok().filter(Hooks::are_installed)?;
-    let others = Index::of(top.to_owned()).ok()?.workspaces;
+    let others = Index::of(top.to_owned(), false).ok()?.workspaces;
     let is_migrated = |other: &Utf8Path| other.join(snapshot::FILE_NAME).exists();
     others
         .iter()
@@ -51,12 +51,15 @@ pub(crate) fn is_staged_in_sync(cargo: CargoFlags, moment: Moment) -> Result<boo
         ..Request::default()
     };
     // Most repositories are one workspace, whose stamp can be checked while Git reads its index.
+    let top = index::top()?;
+    let trusts_copies = matches!(moment, Moment::BeforeCommit) && index::spares_copies(&top);
+    let of_top = Request {
+        trusts_copies,
+        ..request(&top)
+    };
     let (index, mut top_stamp) = std::thread::scope(|scope| {
-        let stamp = scope.spawn(|| sync::fresh_stamp(&request(&index::top().ok()?)).ok()?);
-        (
-            index::top().and_then(Index::of),
-            stamp.join().ok().flatten(),
-        )
+        let stamp = scope.spawn(|| sync::fresh_stamp(&of_top).ok()?);
+        (Index::of(top, trusts_copies), stamp.join().ok().flatten())
     });
     let index = index?;
     let mut checkout: Option<Overlay> = None;

@@ -55,7 +55,7 @@ pub(crate) fn fresh_stamp(request: &Request) -> Result<Option<Stamp>> {
     let Some(mut stamp) = Stamp::load(&workspace) else {
         return Ok(None);
     };
-    if let Err(what) = stamp.check(&workspace) {
+    if let Err(what) = stamp.check(&workspace, request.trusts_copies) {
         shell::verbose("Dirty", format!("{what} has changed"));
         return Ok(None);
     }

@@ -17,6 +17,8 @@ pub(crate) struct Request {
     pub(crate) vendor: bool,
     pub(crate) no_cache: bool,
     pub(crate) merge: bool,
+    /// Whether to take vendored sources for unedited, if nothing else has changed. They are many.
+    pub(crate) trusts_copies: bool,
     pub(crate) cargo: CargoFlags,
 }
 

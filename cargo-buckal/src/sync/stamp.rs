@@ -14,6 +14,7 @@ use crate::generate::observe::Observer;
 use crate::generate::observe::fact::{self, Aspect, Fact, Verdict};
 use crate::generate::observe::intact::IntactTrees;
 use crate::model::buildable::Buildable;
+use crate::model::names::THIRD_PARTY;
 use crate::model::selection::Selected;
 use crate::system::toolchain;
 
@@ -53,7 +54,7 @@ impl Stamp {
     pub(crate) fn recall(workspace: &Utf8Path, question: u128) -> Option<Selected> {
         let path = location(workspace, Some(question))?;
         let (asked, mut stamp, answer): (u128, Stamp, Selected) = read(&path)?;
-        if (asked == question).then(|| stamp.holds())?.ok()? {
+        if (asked == question).then(|| stamp.holds(|_| false))?.ok()? {
             write(&path, &(asked, stamp, &answer));
         }
         Some(answer)
@@ -96,15 +97,25 @@ impl Stamp {
     }
 
     /// Whether a full run would find nothing to do. If not, gives what has changed.
-    pub(crate) fn check(&mut self, workspace: &Utf8Path) -> Result<(), String> {
-        if self.holds()? {
+    pub(crate) fn check(
+        &mut self,
+        workspace: &Utf8Path,
+        trusts_copies: bool,
+    ) -> Result<(), String> {
+        let trusted = workspace.join(THIRD_PARTY);
+        let is_trusted = |fact: &Fact| {
+            // Those in `local` are copies of something that may change.
+            let inside = Utf8Path::new(&fact.path).strip_prefix(&trusted);
+            trusts_copies && inside.is_ok_and(|it| !it.starts_with("local"))
+        };
+        if self.holds(is_trusted)? {
             self.write(workspace);
         }
         Ok(())
     }
 
     /// Tells whether some fact is now cheaper to check.
-    fn holds(&mut self) -> Result<bool, String> {
+    fn holds(&mut self, is_trusted: impl Fn(&Fact) -> bool) -> Result<bool, String> {
         if self.setting != setting() {
             return Err("the environment".to_owned());
         }
@@ -117,6 +128,7 @@ impl Stamp {
             .facts
             .iter_mut()
             .partition(|fact| fact.aspect == Aspect::Tree);
+        trees.retain(|fact| !is_trusted(fact));
         let either = |left: bool, right: bool| Ok(left | right);
         let refreshed = match files.len() < PARALLEL_FROM {
             true => files

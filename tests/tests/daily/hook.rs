@@ -11,6 +11,7 @@ tests![
     unstaged_work_does_not_count_against_a_commit,
     an_ignored_lockfile_must_be_committed,
     an_existing_hook_is_kept,
+    vendored_sources_count_when_the_commit_touches_them,
     it_works_with_a_hooks_path_and_in_worktrees,
     its_usual_case_starts_neither_cargo_nor_rustc,
     it_covers_a_workspace_in_a_folder_with_a_dependency_outside,
@@ -29,6 +30,28 @@ fn hooked() -> Team {
 fn write_program(team: &Team, path: &str, text: &str) {
     team.write(path, text);
     fs_err::set_permissions(team.path(path), PermissionsExt::from_mode(0o755)).unwrap();
+}
+
+fn vendored_sources_count_when_the_commit_touches_them() {
+    let team = Team::vendored();
+    team.ok("add leaf -p base");
+    team.commit().succeeds();
+    team.ok("hook install");
+    team.append("third-party/rust/crates/leaf/1.0.0/src/lib.rs", "// edited");
+    team.append("app/src/main.rs", "// edited");
+    team.git("add app").succeeds();
+    team.ok("-v hook run").says("Fresh").never_says("Dirty");
+    team.call("-v build -p nobody").says("Fresh");
+    team.call("migrate --check").exits(1);
+    team.commit().exits(1).says("as staged");
+
+    // The sources of a new dependency must be in its commit.
+    team.git("reset --hard").succeeds();
+    team.ok("add extra -p base");
+    team.git("add --update").succeeds();
+    team.commit_staged()
+        .exits(1)
+        .says("third-party/rust/crates/extra");
 }
 
 fn it_judges_what_is_staged_and_stages_nothing() {
