@@ -1,51 +1,46 @@
-//! One bar for each figure, as a share of its target.
+//! For each piece of work, a bar for Cargo and a bar for `cargo buckal`. Cargo's are all equally long.
 
-use crate::Figure;
+pub struct Race {
+    pub step: &'static str,
+    pub ours: f64,
+    pub cargo: f64,
+}
 
-const ROW: usize = 18;
-const LEFT: f64 = 400.0;
-/// The width of a bar that is on target.
-const UNIT: f64 = 170.0;
+const ROW: usize = 36;
+const LEFT: f64 = 230.0;
+/// The width of Cargo's bar.
+const UNIT: f64 = 260.0;
 /// Longer bars are cut off. Their label has the figure.
-const LONGEST: f64 = 2.0;
+const LONGEST: f64 = 1.5;
 
-pub fn draw(figures: &[Figure]) -> String {
-    let (height, line) = ((figures.len() + 2) * ROW, LEFT + UNIT);
+pub fn draw(races: &[Race]) -> String {
+    let height = (races.len() + 1) * ROW;
     let mut svg = format!(
-        r##"<svg xmlns="http://www.w3.org/2000/svg" width="860" height="{height}" font-family="sans-serif" font-size="12">
+        r##"<svg xmlns="http://www.w3.org/2000/svg" width="760" height="{height}" font-family="sans-serif" font-size="12">
 <rect width="100%" height="100%" fill="white"/>
-<text x="{line}" y="14" text-anchor="middle">target (shorter is better)</text>
-<line x1="{line}" x2="{line}" y1="{ROW}" y2="{height}" stroke="#444" stroke-dasharray="3"/>
+<text x="8" y="20" font-weight="bold">Working on ripgrep, on two cores. Shorter is better.</text>
 "##
     );
-    for (
-        index,
-        Figure {
-            subject,
-            step,
-            value,
-            target,
-        },
-    ) in figures.iter().enumerate()
-    {
-        let (top, width) = ((index + 1) * ROW + 4, (value / target).min(LONGEST) * UNIT);
-        let (baseline, colour) = (
-            top + 11,
-            if value <= target {
-                "#2b7bba"
-            } else {
-                "#d9730d"
-            },
-        );
-        let (end, digits) = (
-            LEFT + width.max(UNIT) + 6.0,
-            if *value < 0.1 { 3 } else { 2 },
-        );
-        svg += &format!(
-            r#"<text x="8" y="{baseline}">{subject}</text><text x="190" y="{baseline}">{step}</text>
-<rect x="{LEFT}" y="{top}" width="{width:.1}" height="13" fill="{colour}"/><text x="{end:.1}" y="{baseline}">{value:.digits$} (target {target})</text>
+    let mut races = Vec::from_iter(races);
+    races.sort_by(|left, right| (left.ours / left.cargo).total_cmp(&(right.ours / right.cargo)));
+    for (index, Race { step, ours, cargo }) in races.into_iter().enumerate() {
+        let top = (index + 1) * ROW;
+        svg += &format!("<text x=\"8\" y=\"{}\">{step}</text>\n", top + 18);
+        for (top, tool, time, colour) in [
+            (top, "Cargo", cargo, "#b0b0b0"),
+            (top + 14, "cargo buckal", ours, "#2b7bba"),
+        ] {
+            let width = (time / cargo).min(LONGEST) * UNIT;
+            let (end, baseline, digits) = (
+                LEFT + width + 6.0,
+                top + 11,
+                if *time < 1.0 { 2 } else { 1 },
+            );
+            svg += &format!(
+                r#"<rect x="{LEFT}" y="{top}" width="{width:.1}" height="13" fill="{colour}"/><text x="{end:.1}" y="{baseline}">{tool}, {time:.digits$} s</text>
 "#
-        );
+            );
+        }
     }
     svg + "</svg>\n"
 }

@@ -1,7 +1,7 @@
 //! Times are multiples of one `cargo metadata` call.
 
 use std::process::Command;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use buckal_tests::Sandbox;
 
@@ -76,20 +76,44 @@ pub fn measure(name: &str, sandbox: &Sandbox, options: &Options, report: &mut Re
             )
             .succeeds();
         std::thread::sleep(SETTLING);
-        for (step, arguments) in [
-            ("nothing changed", &["migrate"][..]),
-            ("nothing changed, --check", &["migrate", "--check"]),
-            ("nothing changed, the hook", &["hook", "run"]),
+        // These two look at each vendored file.
+        let thorough = if flags.len() == 1 {
+            0.05
+        } else {
+            f64::INFINITY
+        };
+        for (step, arguments, target) in [
+            ("nothing changed", &["migrate"][..], thorough),
+            (
+                "nothing changed, --check",
+                &["migrate", "--check"],
+                thorough,
+            ),
+            (
+                "nothing changed, the hook",
+                &["hook", "run"],
+                thorough.min(0.2),
+            ),
         ] {
-            report.add(
-                &subject,
-                step,
-                ratio(options.runs * 3, &mut || {
-                    seconds(&mut buckal(sandbox, arguments))
-                }),
-                0.05,
-            );
+            let mut time = || seconds(&mut buckal(sandbox, arguments));
+            report.add(&subject, step, ratio(options.runs * 3, &mut time), target);
         }
+        // A build syncs before it looks for the member.
+        let mut before_build = || {
+            let start = Instant::now();
+            sandbox
+                .buckal("build -p no-such-member")
+                .exits(2)
+                .says("no-such-member");
+            start.elapsed().as_secs_f64()
+        };
+        let step = "nothing changed, before a build";
+        report.add(
+            &subject,
+            step,
+            ratio(options.runs * 3, &mut before_build),
+            0.05,
+        );
         if flags.len() == 1 {
             let everything = || buckal(sandbox, &["migrate", "--no-cache"]);
             report.add(

@@ -6,10 +6,13 @@
 
 mod building;
 mod chart;
+mod critical_path;
 mod generation;
 mod projects;
 mod timing;
 
+use buckal_tests::Sandbox;
+use building::Race;
 use camino::Utf8PathBuf;
 use clap::{Parser, ValueEnum};
 
@@ -19,7 +22,7 @@ struct Options {
     #[arg(
         long,
         value_delimiter = ',',
-        default_value = "generation,scaling,building"
+        default_value = "generation,scaling,ripgrep,tests,hyperfine,tiny,growth"
     )]
     only: Vec<Part>,
     /// How often to time each step; quick steps are timed three times as often
@@ -33,7 +36,7 @@ struct Options {
     /// The older cargo-buckal
     #[arg(long, value_name = "PROGRAM")]
     older: Option<Utf8PathBuf>,
-    /// Where to draw the figures against their targets
+    /// Where to draw ripgrep's times
     #[arg(long, value_name = "SVG")]
     chart: Option<Utf8PathBuf>,
     /// Cargo passes this under `cargo bench` only
@@ -45,31 +48,107 @@ struct Options {
 enum Part {
     Generation,
     Scaling,
-    Building,
+    Ripgrep,
+    /// Those of ripgrep
+    Tests,
+    Hyperfine,
+    Tiny,
+    /// Of a build, from 150 to 1,500 tiny members
+    Growth,
 }
 
 #[derive(Default)]
 struct Report {
-    figures: Vec<Figure>,
-}
-
-struct Figure {
-    subject: String,
-    step: &'static str,
-    value: f64,
-    target: f64,
+    races: Vec<chart::Race>,
 }
 
 impl Report {
-    fn add(&mut self, subject: &str, step: &'static str, value: f64, target: f64) {
-        let verdict = if value <= target { "" } else { "  MISSED" };
-        println!("{subject:<28}{step:<34}{value:>8.3}  (target {target}){verdict}");
-        self.figures.push(Figure {
-            subject: subject.to_owned(),
-            step,
-            value,
+    fn add(&mut self, subject: &str, step: &str, value: f64, target: f64) {
+        let verdict = match target {
+            f64::INFINITY => String::new(),
+            _ if value <= target => format!("(target {target:.2})"),
+            _ => format!("(target {target:.2})  MISSED"),
+        };
+        println!("{subject:<28}{step:<56}{value:>8.3}  {verdict}");
+    }
+
+    /// With our seconds and Cargo's.
+    fn race(&mut self, subject: &str, step: &'static str, (ours, cargo): (f64, f64), target: f64) {
+        self.add(
+            subject,
+            &format!("{step}, {ours:.2} s and {cargo:.2} s"),
+            ours / cargo,
             target,
+        );
+        let is_waited_for = subject == "ripgrep" && step != "critical path";
+        self.races
+            .extend(is_waited_for.then_some(chart::Race { step, ours, cargo }));
+    }
+}
+
+fn build(options: &Options, report: &mut Report) {
+    let (runs, has) = (options.runs, |part| options.only.contains(&part));
+    if has(Part::Ripgrep) || has(Part::Tests) {
+        let race = Race::new("ripgrep", projects::ripgrep(), runs);
+        let cargo = has(Part::Ripgrep).then(|| {
+            race.cold("check --workspace", "cold check", 1.05, report);
+            race.cold("clippy --workspace", "cold clippy", 1.05, report);
+            let cargo = race.cold_build(1.05, report);
+            let idle = race.idle(report);
+            race.edited("crates/core/main.rs", "an edit to the binary", idle, report);
+            race.edited(
+                "libraries/grep-matcher/src/lib.rs",
+                "an edit to the lowest library",
+                idle,
+                report,
+            );
+            race.unread_file("libraries/grep-matcher/README.md", report);
+            cargo
         });
+        if has(Part::Tests) {
+            race.tests("libraries/grep-printer/src/lib.rs", report);
+        }
+        cargo
+            .into_iter()
+            .for_each(|it| race.new_worktree(it, report));
+    }
+    if has(Part::Hyperfine) {
+        let race = Race::new("hyperfine", Sandbox::published("hyperfine", "1.20.0"), runs);
+        race.cold_build(1.05, report);
+        race.cold(
+            "build --release",
+            "cold release build, with LTO",
+            1.05,
+            report,
+        );
+    }
+    if has(Part::Tiny) {
+        let race = Race::new("500 tiny members", projects::tiny_members(500), runs);
+        race.cold("build --workspace", "cold build", 1.25, report);
+        race.idle(report);
+    }
+    if has(Part::Growth) {
+        let [small, large] = [150, 1500].map(|count| {
+            Race::new(
+                &format!("{count} tiny members"),
+                projects::tiny_members(count),
+                runs,
+            )
+            .own_costs()
+        });
+        let steps = [
+            "the daemon's processor time",
+            "the daemon's memory",
+            "files",
+        ];
+        for (index, step) in steps.into_iter().enumerate() {
+            report.add(
+                "1,500 over 150 members",
+                step,
+                large[index] / small[index],
+                10.0,
+            );
+        }
     }
 }
 
@@ -93,27 +172,15 @@ fn main() {
     if options.only.contains(&Part::Scaling) {
         generation::scaling(options.runs, &mut report);
     }
-    if options.only.contains(&Part::Building) && !buckal_tests::has_buck2() {
-        println!("building: skipped, because `buck2` is not on PATH");
-    } else if options.only.contains(&Part::Building) {
-        for (name, version, program) in [
-            ("hyperfine", "1.20.0", "hyperfine"),
-            ("fd-find", "10.5.0", "fd"),
-        ] {
-            building::measure(
-                name,
-                program,
-                &buckal_tests::Sandbox::published(name, version),
-                options.runs,
-                &mut report,
-            );
-        }
+    match buckal_tests::has_buck2() {
+        true => build(&options, &mut report),
+        false => println!("building: skipped, because `buck2` is not on PATH"),
     }
     if let Some(path) = &options.chart {
         // Cargo starts a benchmark in its package.
         fs_err::write(
             camino::Utf8Path::new("..").join(path),
-            chart::draw(&report.figures),
+            chart::draw(&report.races),
         )
         .unwrap();
     }

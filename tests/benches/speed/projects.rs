@@ -39,6 +39,55 @@ pub fn copy_of(repository: &Utf8Path) -> Sandbox {
     sandbox
 }
 
+/// With its libraries as members, as in its own repository.
+pub fn ripgrep() -> Sandbox {
+    let sandbox = Sandbox::published("ripgrep", "15.2.0");
+    let printed = sandbox
+        .cargo("metadata --format-version=1")
+        .succeeds()
+        .stdout;
+    let metadata: serde_json::Value = serde_json::from_str(&printed).unwrap();
+    let mut tables = "\n[workspace]\nmembers = [\"libraries/*\"]\n[patch.crates-io]\n".to_owned();
+    for package in metadata["packages"].as_array().unwrap() {
+        let name = package["name"].as_str().unwrap();
+        if name.starts_with("grep") && name != "grep-pcre2" || name == "globset" || name == "ignore"
+        {
+            let manifest = Utf8Path::new(package["manifest_path"].as_str().unwrap());
+            sandbox
+                .tree(&format!("ws/libraries/{name}"))
+                .copy_from(manifest.parent().unwrap());
+            tables += &format!("{name}.path = \"libraries/{name}\"\n");
+        }
+    }
+    sandbox.append("Cargo.toml", &tables);
+    sandbox
+}
+
+/// Libraries of one line, each depending on up to four of the eighty before it.
+pub fn tiny_members(count: usize) -> Sandbox {
+    let sandbox = Sandbox::new(&[(
+        "Cargo.toml",
+        "[workspace]\nmembers = [\"members/*\"]\nresolver = \"2\"\n",
+    )]);
+    let mut random = fastrand::Rng::with_seed(1);
+    for index in 0..count {
+        let below = random.choose_multiple(index.saturating_sub(80)..index, 4);
+        let table = String::from_iter(
+            below
+                .iter()
+                .map(|it| format!("m{it}.path = \"../m{it}\"\n")),
+        );
+        let sum = String::from_iter(below.iter().map(|it| format!(" ^ m{it}::value()")));
+        let manifest = manifest(&format!("m{index}"), &format!("[dependencies]\n{table}"));
+        sandbox.write(&format!("members/m{index}/Cargo.toml"), manifest);
+        sandbox.write(
+            &format!("members/m{index}/src/lib.rs"),
+            format!("pub fn value() -> usize {{ {index}{sum} }}\n"),
+        );
+    }
+    sandbox
+}
+
 /// One package in ten is a member. Each depends on up to three earlier ones, some on one platform.
 pub fn generated(count: usize) -> Sandbox {
     let sandbox = Sandbox::new(&[

@@ -34,14 +34,32 @@ pub fn peak_megabytes(command: &mut Command) -> Option<f64> {
         .unwrap();
     let mut peak = None;
     while child.try_wait().unwrap().is_none() {
-        let status =
-            fs_err::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
-        let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
-        peak = line
-            .and_then(|line| line.trim_end_matches("kB").trim().parse::<f64>().ok())
-            .or(peak);
+        peak = peak_of(child.id()).or(peak);
         std::thread::sleep(Duration::from_millis(1));
     }
     assert!(child.wait().unwrap().success());
-    peak.map(|kibibytes| kibibytes * 1024.0 / 1e6)
+    peak
+}
+
+/// In megabytes.
+pub fn peak_of(process: u32) -> Option<f64> {
+    let status = fs_err::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))?;
+    let kibibytes: f64 = line.trim_end_matches("kB").trim().parse().ok()?;
+    Some(kibibytes * 1024.0 / 1e6)
+}
+
+/// Of a running process, without its children.
+pub fn processor_seconds(process: u32) -> f64 {
+    let stat = fs_err::read_to_string(format!("/proc/{process}/stat")).unwrap();
+    let ticks = stat
+        .rsplit_once(") ")
+        .unwrap()
+        .1
+        .split(' ')
+        .skip(11)
+        .take(2);
+    ticks.map(|it| it.parse::<f64>().unwrap()).sum::<f64>() / 100.0
 }
