@@ -45,6 +45,8 @@ pub(crate) struct Build {
     pub(super) style: Style,
     /// Whether a dependency may be on that no member's default features ask for.
     pub(super) adds_features: bool,
+    /// Whether each link in the build is ours and has LTO, if the profile asks for it.
+    pub(super) links_with_lto: bool,
     pub(super) started: Instant,
     pub(super) selection: Selection,
     /// The config file that declares the units which the committed rules lack.
@@ -59,6 +61,8 @@ struct Told {
     failed: Vec<(Unit, bool)>,
     refusals: Vec<String>,
     undeclared: Vec<Spec>,
+    /// Whether a library does not fit the metadata that Buck2 has kept of it.
+    is_torn: bool,
 }
 
 struct Attempt {
@@ -140,6 +144,10 @@ impl Build {
         printer: &mut Printer,
     ) -> Result<Result<Vec<Root>, ExitCode>> {
         let mut rest: Vec<OsString> = Vec::new();
+        rest.extend(
+            self.links_with_lto
+                .then(|| "--config=buckal.bitcode_only=true".into()),
+        );
         let groups = [(&wanted.labels, goal), (&wanted.beside, Goal::Build)];
         for (labels, goal) in groups {
             // An editor reads the macros and each `OUT_DIR`, which a cache would not have handed out.
@@ -215,9 +223,13 @@ impl Build {
         rest: &[OsString],
         mut shown: Option<(Goal, &mut Printer)>,
     ) -> Result<Attempt> {
-        let mut may_restart = !self.restart_if_outdated()?;
+        let (mut may_restart, mut may_mend) = (!self.restart_if_outdated()?, true);
         loop {
             let attempt = self.attempt(rest, shown.as_mut().map(|it| (it.0, &mut *it.1)))?;
+            if attempt.told.is_torn && std::mem::take(&mut may_mend) {
+                self.restart("which has kept half of a cancelled compilation")?;
+                continue;
+            }
             if may_restart && self.restart_if_outdated()? {
                 may_restart = false;
                 continue;
@@ -251,22 +263,23 @@ impl Build {
     }
 
     fn restart_if_outdated(&self) -> Result<bool> {
-        let (folder, mut command) = (self.folder("variables"), self.buck2()?);
-        let names = unseen::changed_variables(&folder, &command);
+        let names = unseen::changed_variables(&self.folder("variables"), &self.buck2()?);
         if names.is_empty() {
             return Ok(false);
         }
         let names = names.join("`, `");
-        shell::status(
-            "Restarting",
-            format!("Buck2, which has another value of `{names}`"),
-        );
+        self.restart(&format!("which has another value of `{names}`"))?;
+        Ok(true)
+    }
+
+    fn restart(&self, reason: &str) -> Result<()> {
+        shell::status("Restarting", format!("Buck2, {reason}"));
+        let mut command = self.buck2()?;
         let stopped = command.arg("kill").stdin(Stdio::null()).output();
         stopped
             .context(process::cannot_run(&command))
             .hint(process::INSTALL)?;
-        files::remove(&folder)?;
-        Ok(true)
+        Ok(files::remove(&self.folder("variables"))?)
     }
 
     fn buck2(&self) -> Result<Command> {
@@ -286,7 +299,10 @@ impl Build {
         mut shown: Option<(Goal, &mut Printer)>,
     ) -> Result<Attempt> {
         let mut news = News::open(&self.folder("news"))?;
-        let [report, stderr] = news.attachments();
+        let [report, stderr, jobs] = news.attachments();
+        if let Some(count) = self.jobs {
+            fs_err::write(jobs, count.to_string())?;
+        }
         let mut command = self.buck2()?;
         command
             .env("BUCK_WRAPPER_UUID", &news.id)
@@ -349,7 +365,8 @@ impl Told {
             ("undeclared", _) => self.undeclared.push(item),
             ("refused", _) if self.refusals.iter().any(|it| it == text("text")) => {}
             ("refused", _) => self.refusals.push(text("text").to_owned()),
-            (_, None) => {}
+            ("torn", _) => self.is_torn = true,
+            ("described", _) | (_, None) => {}
             (_, Some((goal, printer))) => {
                 let (unit, mode) = (Unit::read(root, text("unit"))?, text("mode"));
                 let is_check = matches!(mode, "check" | "clippy");

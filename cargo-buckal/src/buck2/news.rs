@@ -16,8 +16,8 @@ pub(super) struct News {
     unread: Vec<u8>,
 }
 
-/// Where Buck2 writes for the command.
-const ATTACHMENTS: [&str; 2] = ["report", "stderr"];
+/// Buck2 writes the first two for the command, and the command writes the last for the runner.
+const ATTACHMENTS: [&str; 3] = ["report", "stderr", "jobs"];
 
 impl News {
     pub(super) fn open(folder: &Utf8Path) -> Result<News> {
@@ -36,7 +36,7 @@ impl News {
         })
     }
 
-    pub(super) fn attachments(&self) -> [Utf8PathBuf; 2] {
+    pub(super) fn attachments(&self) -> [Utf8PathBuf; 3] {
         ATTACHMENTS.map(|name| self.path.with_extension(name))
     }
 

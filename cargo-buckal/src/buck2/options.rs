@@ -5,7 +5,7 @@ use std::time::Instant;
 use anyhow::Result;
 use buckal_workspace::error::refusal;
 use buckal_workspace::reader::Disk;
-use buckal_workspace::settings::Settings;
+use buckal_workspace::settings::{PackageSettings, Settings};
 use buckal_workspace::{git, roots, text};
 
 use super::build::Build;
@@ -70,8 +70,9 @@ pub(crate) struct Intent<'a> {
 
 impl Compilation {
     /// Syncs, and chooses the members.
-    pub(crate) fn prepare(&self, intent: Intent<'_>) -> Result<Build> {
+    pub(crate) fn prepare(&self, mut intent: Intent<'_>) -> Result<Build> {
         let started = Instant::now();
+        intent.request.trusts_copies = true;
         let buildable = sync::run(&intent.request)?;
         let (manifest, workspace) = sync::locate(&intent.request)?;
         let synced = Synced {
@@ -129,9 +130,12 @@ impl Compilation {
 
         let toolchain = compilers.chosen_toolchain;
         let root = roots::search_project_root(workspace, &Disk)?;
-        let mut tables = Settings::load(workspace)?.package.into_values();
+        let tables = Settings::load(workspace)?.package;
+        let mut targets = synced.buildable.members.iter().flat_map(|it| &it.targets);
+        let has_dylib = targets.any(|it| it.crate_types.iter().any(|it| it == "dylib"));
         let mut build = Build {
-            adds_features: self.features.adds_any() || tables.any(|it| it.adds_features()),
+            adds_features: self.features.adds_any() || tables.values().any(|it| it.adds_features()),
+            links_with_lto: !has_dylib && !tables.values().any(names_other_rules),
             members: selected.members,
             root: root.unwrap_or_else(|| workspace.clone()),
             workspace: workspace.clone(),
@@ -155,6 +159,11 @@ impl Compilation {
         }
         Ok(build)
     }
+}
+
+fn names_other_rules(table: &PackageSettings) -> bool {
+    let has_deps = table.target.values().any(|it| !it.deps.is_empty());
+    has_deps || !table.for_every_target().deps.is_empty()
 }
 
 fn refuse_unknown(

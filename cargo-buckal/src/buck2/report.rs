@@ -9,12 +9,13 @@ use serde::Deserialize;
 use super::units::{Goal, Root, Unit};
 
 /// The categories of the actions whose failure the runner tells by itself.
-const OF_THE_RUNNER: [&str; 6] = [
+const OF_THE_RUNNER: [&str; 7] = [
     "buckal_probe",
     "cargo_build_script",
     "clippy",
     "rustc",
     "rustc_check",
+    "rustc_finish",
     "rustdoc",
 ];
 

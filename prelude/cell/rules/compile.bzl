@@ -1,6 +1,6 @@
 """The one action that compiles a crate, whichever way: `runner/steps/compile.rs` has the modes."""
 
-load("@buckal//platforms:cache.bzl", "UPLOAD")
+load("@buckal//platforms:cache.bzl", "GUARDED", "UPLOAD")
 load("@buckal//rules:package.bzl", "dep_file")
 
 _CATEGORIES = {
@@ -17,11 +17,14 @@ _CLIPPY = {
     "CLIPPY_ARGS": "".join([flag + "__CLIPPY_HACKERY__" for flag in json.decode(read_root_config("buckal", "clippy", "[]"))]),
 }
 
+# A cache could keep the halves of two runs, and Buck2 leaves no process behind on Windows or on a worker.
+PIPELINED = not GUARDED and not host_info().os.is_windows and read_root_config("buckal", "pipelining") != "false"
+
 def compile(ctx: AnalysisContext, step: struct, mode: str, output: Artifact) -> Artifact:
     """Gives the file of the compiler's messages, in JSON."""
     messages = ctx.actions.declare_output(mode + ".json", has_content_based_path = False)
     used, dep_files = dep_file(ctx, mode + ".used", step.editable)
-    crates = step.checked if mode in _CATEGORIES else step.built
+    crates = step.checked if mode in _CATEGORIES else step.built if mode == "archive" else step.needed
     ctx.actions.run(
         cmd_args(step.runner, "compile", mode, step.spec, output.as_output(), messages.as_output(), used, hidden = [step.fixed, crates]),
         category = _CATEGORIES.get(mode, "rustc"),
@@ -29,5 +32,30 @@ def compile(ctx: AnalysisContext, step: struct, mode: str, output: Artifact) -> 
         always_print_stderr = step.is_local,
         dep_files = dep_files,
         env = _CLIPPY if mode == "clippy" else {},
+    )
+    return messages
+
+def compile_in_halves(ctx: AnalysisContext, step: struct, metadata: Artifact, library: Artifact, below: list[Artifact]) -> Artifact:
+    """As `compile`, for `runner/steps/pipeline.rs`. `below` has the messages of the direct dependencies."""
+    ticket = ctx.actions.declare_output("ticket", has_content_based_path = False)
+    used, dep_files = dep_file(ctx, "metadata.used", step.editable)
+    ctx.actions.run(
+        cmd_args(step.runner, "start", step.spec, metadata.as_output(), ticket.as_output(), used, hidden = [step.fixed, step.needed]),
+        category = "rustc",
+        allow_cache_upload = False,
+        dep_files = dep_files,
+    )
+    messages = ctx.actions.declare_output("build.json", has_content_based_path = False)
+    used, dep_files = dep_file(ctx, "build.used", step.editable)
+
+    # Whoever asks for a library thus asks for all below it, and no compiler is left without a taker.
+    ctx.actions.run(
+        cmd_args(step.runner, "finish", step.spec, ticket, library.as_output(), messages.as_output(), used, hidden = below),
+        category = "rustc_finish",
+        allow_cache_upload = False,
+        always_print_stderr = step.is_local,
+        dep_files = dep_files,
+        # It only waits, and must not queue for that.
+        weight_percentage = 0,
     )
     return messages

@@ -1,7 +1,8 @@
 """One of Cargo's units: how it is described to the runner, and the rule for a library."""
 
+load("@buckal//platforms:cache.bzl", "GUARDED")
 load("@buckal//platforms:triples.bzl", "file_name")
-load("@buckal//rules:compile.bzl", "compile")
+load("@buckal//rules:compile.bzl", "PIPELINED", "compile", "compile_in_halves")
 load("@buckal//rules:editor.bzl", "EDITOR_ATTRS", "analyzer_info", "crates_of", "describe_for_editor", "sources_view")
 load("@buckal//rules:foreign.bzl", "foreign_spec")
 load("@buckal//rules:graph.bzl", "CrateInfo", "Foreign", "ForeignInfo", "ScriptInfo", "Scripts", "Units", "projected", "union")
@@ -11,6 +12,12 @@ load("@buckal//rules:sources.bzl", "SourcesInfo")
 load("@buckal//rules:spec.bzl", "line", "lines", "path_lines")
 load("@prelude//rust:crate_name.bzl", "CrateName")
 load("@prelude//rust:link_info.bzl", "RustArtifact", "TransitiveDeps")
+
+# `cargo buckal` says so when nothing will link a library without LTO.
+_BITCODE_ONLY = read_root_config("buckal", "bitcode_only") == "true"
+
+def _bitcode_only(ctx: AnalysisContext) -> list[str]:
+    return ["bitcode-only"] if _BITCODE_ONLY and any([it.startswith("profile lto=") for it in ctx.attrs.spec]) else []
 
 def _is_below(path: str, prefixes: list[str]) -> bool:
     for prefix in prefixes:
@@ -62,33 +69,42 @@ def describe(ctx: AnalysisContext, found: struct, outputs: list[typing.Any], is_
         path_lines("linked-script ", projected(found.linked, "directives")),
         path_lines("hosted-script ", projected(found.hosted, "directives")),
     ] + [path_lines("extern {}=".format(name), dep.step.spec) for name, dep in found.named.items()]
+    built, deps = found.below.project_as_args("artifacts_args"), found.named.values()
+
+    # Buck2 merges all inputs of each action, which takes quadratic time. Where everything is built here, what
+    # lies further down is on the disk, and shows in the metadata of the direct dependencies. Only a macro's file does not.
+    macros = projected(found.offered, "expanders")
     return struct(
-        built = found.below.project_as_args("artifacts_args"),
-        checked = projected(found.units, "checked"),
+        built = built,
+        checked = projected(found.units, "checked") if GUARDED else [macros, [dep.checked for dep in deps]],
+        needed = built if GUARDED or is_linked else [macros, [dep.interface for dep in deps]],
         editable = declared.editable,
         files = declared.files,
         fixed = cmd_args(
             declared.fixed,
             foreign_inputs,
-            projected(found.units, "described"),
+            projected(found.units, "described") if GUARDED else [dep.step.spec for dep in deps],
             projected(found.linked, "results"),
             projected(found.hosted, "results"),
         ),
         is_local = ctx.attrs.local,
         listing = declared.listing,
         runner = ctx.attrs._runner[RunInfo],
-        spec = ctx.actions.write("unit", spec + (["uses-macros"] if found.uses_macros else []), has_content_based_path = False),
+        spec = ctx.actions.write("unit", spec + _bitcode_only(ctx) + (["uses-macros"] if found.uses_macros else []), has_content_based_path = False),
         told = [script.spec, script.directives] if script else [],
         tools = found.tools,
         units = found.units,
     )
 
-def compiled(ctx: AnalysisContext, step: struct, output: Artifact, checked: Artifact) -> struct:
-    outputs = {"build": output, "check": checked}
+def compiled(ctx: AnalysisContext, step: struct, output: Artifact, checked: Artifact, metadata: Artifact | None = None) -> struct:
+    outputs = {"check": checked} | ({} if metadata else {"build": output})
     if ctx.attrs.member:
         outputs["clippy"] = ctx.actions.declare_output("clippy.rmeta", has_content_based_path = False)
     messages = {mode: compile(ctx, step, mode, file) for mode, file in outputs.items()}
-    return struct(messages = messages, **{name: getattr(step, name) for name in dir(step)})
+    if metadata:
+        below = [dep[CrateInfo].step.messages["build"] for dep in ctx.attrs.named_deps.values() if dep[CrateInfo].is_linkable]
+        messages["build"] = compile_in_halves(ctx, step, metadata, output, below)
+    return struct(messages = messages, metadata = metadata, **{name: getattr(step, name) for name in dir(step)})
 
 def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifact, checked: Artifact, is_macro: bool) -> CrateInfo:
     # Lints are off in a dependency, and a macro is built even for a check.
@@ -109,11 +125,13 @@ def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifa
     return CrateInfo(
         below = found.below,
         built = ctx.actions.tset(TransitiveDeps, value = library, children = [] if is_macro else [found.below]),
+        checked = output if is_macro else checked,
         crates = crates_of(ctx, ctx.attrs.named_deps.values()),
         for_editor = describe_for_editor(ctx),
         foreign = found.foreign,
         hash = found.hash,
         hosted = union(ctx, Scripts, [found.hosted, found.linked]) if is_macro else found.hosted,
+        interface = step.metadata or output,
         is_linkable = ctx.attrs.linkable,
         is_macro = is_macro,
         linked = found.linked,
@@ -145,8 +163,9 @@ def _library_impl(ctx: AnalysisContext) -> list[Provider]:
     name = file_name(ctx.attrs.crate + "-" + found.hash, "proc-macro" if is_macro else "lib", ctx.attrs.settings[SettingsInfo].triple)
     output = ctx.actions.declare_output(name, has_content_based_path = False)
     checked = ctx.actions.declare_output("lib{}-check{}.rmeta".format(ctx.attrs.crate, found.hash), has_content_based_path = False)
-    outputs = [path_lines("built ", output), path_lines("checked ", output if is_macro else checked)]
-    step = compiled(ctx, describe(ctx, found, outputs, is_macro), output, checked)
+    metadata = ctx.actions.declare_output(name.removesuffix(".rlib") + ".rmeta", has_content_based_path = False) if PIPELINED and not is_macro else None
+    outputs = [path_lines("built ", output), path_lines("checked ", output if is_macro else checked), path_lines("metadata ", metadata or [])]
+    step = compiled(ctx, describe(ctx, found, outputs, is_macro), output, checked, metadata)
 
     # It has no default output, so that `//...` compiles only the units that something uses.
     crate = crate_info(ctx, found, step, output, checked, is_macro)

@@ -87,6 +87,9 @@ CrateInfo = provider(fields = {
     # The name in `links`, and the script whose metadata goes with it.
     "links": provider_field(tuple | None),
     "name": provider_field(str),
+    # What a library needs of this one to be compiled: its metadata if that comes early, or else `output`.
+    "interface": provider_field(Artifact),
+    "checked": provider_field(Artifact),
     # The units whose files a dependent may be led to: macros, what they use, and `links` packages.
     "offered": provider_field(Units | None),
     # Cargo's order of packages.

@@ -4,6 +4,7 @@ Each of those gives the unit's description, from which the command finds the uni
 messages, and brings all of these to the disk.
 """
 
+load("@buckal//platforms:cache.bzl", "GUARDED")
 load("@buckal//rules:compile.bzl", "compile")
 load("@buckal//rules:graph.bzl", "projected")
 
@@ -13,7 +14,8 @@ def _view(step: struct, others: list[typing.Any], command: list[Artifact] = []) 
     return [DefaultInfo(default_outputs = [step.spec] + command, other_outputs = [cmd_args(step.told, others)])]
 
 def _below(step: struct, mode: str) -> list[typing.Any]:
-    return [projected(step.units, mode + "_messages"), projected(step.tools, "build_messages")]
+    """Without a cache, these are on the disk already."""
+    return [projected(step.units, mode + "_messages"), projected(step.tools, "build_messages")] if GUARDED else []
 
 def _with_command(ctx: AnalysisContext, step: struct, name: str, command: cmd_args, others: list[typing.Any]) -> list[Provider]:
     file = ctx.actions.write(name + ".command", command, absolute = True, has_content_based_path = False)

@@ -6,12 +6,14 @@
 #![allow(clippy::print_stderr)]
 
 mod cargo;
+mod cores;
 mod digests;
 mod error;
 mod facts;
 mod files;
 mod json;
 mod lasting;
+mod locks;
 mod news;
 mod reading;
 mod sharing;
@@ -23,7 +25,8 @@ use std::process::ExitCode;
 
 use error::Result;
 use facts::spec::Spec;
-use steps::{compile, doctest, editor, fetch, homes, launch, probe, script};
+use steps::compile::Outputs;
+use steps::{compile, doctest, editor, fetch, homes, launch, pipeline, probe, script};
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args_os()
@@ -45,11 +48,18 @@ fn main() -> ExitCode {
 fn run(all: &[String]) -> Result<u8> {
     let arguments: Vec<&str> = all.iter().map(String::as_str).collect();
     match arguments[..] {
+        ["start", unit, metadata, ticket, ref used @ ..] => {
+            pipeline::start(unit, metadata, ticket, used.first().copied())
+        }
+        ["work", unit, folder] => pipeline::work(unit, folder),
+        ["finish", unit, ticket, output, messages, ref used @ ..] => {
+            pipeline::finish(unit, ticket, Outputs::new(output, messages, used))
+        }
         ["compile", mode, unit, output, messages, ref used @ ..] => {
-            let used = used.first().copied();
+            let outputs = Outputs::new(output, messages, used);
             match mode.strip_prefix("editor-") {
-                Some(mode) => editor::diagnose(mode, unit, output, messages, used),
-                None => compile::run(mode, unit, output, messages, used),
+                Some(mode) => editor::diagnose(mode, unit, &outputs),
+                None => compile::run(mode, unit, &outputs),
             }
         }
         ["script", unit, ref used @ ..] => script::run(unit, used.first().copied()),

@@ -4,7 +4,10 @@
 
 use std::fs::OpenOptions;
 use std::io::Write;
+use std::path::PathBuf;
+use std::time::SystemTime;
 
+use crate::facts::file_identity::nanoseconds;
 use crate::facts::spec::Spec;
 use crate::lasting;
 
@@ -17,15 +20,25 @@ pub fn about(unit: &str, mode: &str) -> Spec {
 }
 
 pub fn tell(kind: &str, item: &Spec) {
-    let Ok(build) = std::env::var("BUCK_BUILD_ID") else {
+    let Some(Ok(mut file)) = path().map(|it| OpenOptions::new().append(true).open(it)) else {
         return;
     };
+    // The benchmark works out the critical path from these times.
+    let now = nanoseconds(SystemTime::now());
     // One line in one write keeps the items of parallel steps apart.
     let mut line = Spec::default();
-    line.add(kind, item.to_string());
-    let file = lasting::folder("news").join(build);
-    if let Ok(mut file) = OpenOptions::new().append(true).open(file) {
-        // The step's result and its standard error hold the same.
-        let _ = file.write_all(line.to_string().as_bytes());
-    }
+    line.add(kind, format!("{item}time {now}"));
+    // The step's result and its standard error hold the same.
+    let _ = file.write_all(line.to_string().as_bytes());
+}
+
+/// The `--jobs` that the user has given.
+pub fn jobs() -> Option<usize> {
+    let given = std::fs::read_to_string(path()?.with_extension("jobs")).ok()?;
+    given.parse().ok().filter(|jobs| *jobs > 0)
+}
+
+fn path() -> Option<PathBuf> {
+    let build = std::env::var("BUCK_BUILD_ID").ok()?;
+    Some(lasting::folder("news").join(build))
 }

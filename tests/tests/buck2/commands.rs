@@ -177,7 +177,7 @@ fn general(text: &str) -> String {
     let (name, value) = text.split_once('=').map_or(("", text), |it| it);
     let is_hash = |word: &str| word.len() == 16 && word.chars().all(|it| it.is_ascii_hexdigit());
     let value = match value.rsplit_once("/target/") {
-        // They lie in a folder of links, and a dependent waits for more than their metadata.
+        // They lie in folders of links.
         _ if name == "dependency"
             || [".rlib", ".rmeta", ".so"]
                 .iter()

@@ -17,7 +17,7 @@ fn run(sandbox: &Sandbox, label: &str) -> (String, Vec<String>) {
         .filter_map(|action| {
             let identity = action["identity"].as_str()?;
             let name = identity.split(' ').next()?.rsplit(':').next()?;
-            (identity.contains("(rustc") || identity.contains("(cargo_build_script"))
+            (identity.contains("(rustc)") || identity.contains("(cargo_build_script"))
                 .then(|| name.to_owned())
         });
     let mut ran: Vec<String> = ran.collect();

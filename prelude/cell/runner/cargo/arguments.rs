@@ -210,6 +210,7 @@ impl<'a> Arguments<'a> {
             Some("off") => self.each("-C", ["lto=off", "embed-bitcode=no"]),
             Some("fat") if is_final => self.pair("-C", "lto"),
             Some(mode) if is_final => self.pair("-C", format!("lto={mode}")),
+            Some(_) if self.unit.spec.has("bitcode-only") => self.pair("-C", "linker-plugin-lto"),
             Some(_) => {}
         }
     }
@@ -261,6 +262,15 @@ impl<'a> Arguments<'a> {
         self.externs()
     }
 
+    /// The form in which the compiler takes the libraries below.
+    fn form(&self) -> &'static str {
+        match self.mode {
+            Mode::Build if self.unit.spec.has("metadata") => "metadata",
+            Mode::Build | Mode::Archive => "built",
+            Mode::Check | Mode::Clippy | Mode::Doc => "checked",
+        }
+    }
+
     /// The hand-written crates below the unit.
     fn foreign(&self) -> Result<Spec> {
         let listed = self.unit.spec.get("foreign").map(Spec::read);
@@ -272,7 +282,7 @@ impl<'a> Arguments<'a> {
         let foreign = foreign
             .all("crate")
             .map(|it| files::absolute(format!("{it}/..")));
-        let folders = [libraries::folder()].into_iter().chain(foreign);
+        let folders = [libraries::folder(self.form())].into_iter().chain(foreign);
         self.each(
             "-L",
             folders.map(|it| format!("dependency={}", it.display())),
@@ -282,15 +292,12 @@ impl<'a> Arguments<'a> {
 
     fn externs(&mut self) -> Result<()> {
         let (spec, foreign) = (&self.unit.spec, self.foreign()?);
-        let key = if self.mode.generates_code() {
-            "built"
-        } else {
-            "checked"
-        };
         let foreign = foreign
             .pairs("extern")
             .map(|it| (it.0.to_owned(), files::absolute(it.1)));
-        let all = libraries::externs(spec, key)?.into_iter().chain(foreign);
+        let all = libraries::externs(spec, self.form())?
+            .into_iter()
+            .chain(foreign);
         self.each(
             "--extern",
             all.map(|(name, file)| format!("{name}={}", file.display())),

@@ -28,7 +28,7 @@ pub fn compiler(unit: &Unit, scripts: &Scripts, program: &OsStr) -> Command {
         command.env("CARGO_PRIMARY_PACKAGE", "1");
     }
     jobserver::offer(&mut command);
-    let folders = [libraries::folder()]
+    let folders = [libraries::folder("built")]
         .into_iter()
         .chain(built_folders(&scripts.hosted));
     add_library_path(&mut command, folders.collect());

@@ -9,22 +9,23 @@ use crate::error::Result;
 use crate::facts::spec::Spec;
 use crate::{files, lasting};
 
-pub fn folder() -> PathBuf {
-    lasting::folder("libraries")
+/// `key` is `built`, `metadata` or `checked`. With a folder each, no file stands in for another.
+pub fn folder(key: &str) -> PathBuf {
+    lasting::folder("libraries").join(key)
 }
 
-/// Gives the name and the link of each direct dependency. `key` is `built` or `checked`.
+/// Gives the name and the link of each direct dependency.
 pub fn externs(unit: &Spec, key: &str) -> Result<Vec<(String, PathBuf)>> {
     let mut found = Vec::new();
     for (name, path) in unit.pairs("extern") {
         let library = Spec::read(path)?;
-        let file = Path::new(library.text(key)?);
-        let link = folder().join(file.file_name().unwrap_or_default());
+        let file = Path::new(library.text(if library.has("macro") { "built" } else { key })?);
+        let link = folder(key).join(file.file_name().unwrap_or_default());
         if !link.is_symlink() {
             if !library.has("macro") {
                 externs(&library, key)?;
             }
-            files::create_folder(folder())?;
+            files::create_folder(folder(key))?;
             let linked = files::link_relative(&files::absolute(file), &link);
             // Another action may have been quicker.
             linked.or_else(|error| link.is_symlink().then_some(()).ok_or(error))?;

@@ -1,12 +1,19 @@
 //! Runs a step under the watcher.
 
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::PathBuf;
 use std::process::{Command, Output, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::Duration;
 
 use crate::cargo::stand_in::StandIn;
+use crate::cores;
 use crate::error::{self, Result};
 use crate::facts::watch::{self, Access, Record, Watch};
 use crate::unit::Unit;
+
+const IDLE_CHECK: Duration = Duration::from_millis(10);
 
 /// Each further run follows the step one folder deeper into the workspace's stand-in.
 const MOST_RUNS: usize = 8;
@@ -40,62 +47,150 @@ impl Observed {
             has_surveyed: false,
         }
     }
+
+    fn with_record(self, unit: &Unit, record: Option<Record>) -> Result<Observed> {
+        let is_watched = record.is_some();
+        let mut record = record.unwrap_or_default();
+        let has_surveyed = record.paths.iter().any(|(path, access)| {
+            *access == Access::Read && (path.ends_with("bin/git") || path.ends_with("bin/cargo"))
+        });
+        // The probe stands for the toolchain.
+        let sysroot = unit.toolchain.sysroot()?;
+        // A system's own rustc shares `/usr` with everything else.
+        let own = if sysroot.join("include").exists() {
+            sysroot.join("lib/rustlib")
+        } else {
+            sysroot
+        };
+        record.forget_below(&own);
+        record.forget_below(&own.canonicalize().unwrap_or(own));
+        Ok(Observed {
+            record,
+            is_watched,
+            has_surveyed,
+            ..self
+        })
+    }
+}
+
+/// A step that has a first result before it ends.
+pub struct Midway<'a> {
+    /// What a line of its standard error has when that result is ready.
+    pub sign: &'a str,
+    pub at_sign: &'a dyn Fn(),
+    /// Gets what has been read for the result, as soon as a core is idle. Tells whether it was of use.
+    pub offer: &'a dyn Fn(&Observed) -> bool,
 }
 
 /// `stand_in` holds the step's `target`, if the step runs code that may climb there.
 pub fn observe(
     unit: &Unit,
     stand_in: Option<PathBuf>,
+    midway: Option<Midway<'_>>,
     mut prepare: impl FnMut() -> Result<Command>,
 ) -> Result<Observed> {
+    let _core = cores::occupy();
     let workspace = unit.workspace.clone();
     let stand_in = stand_in.map(|folder| StandIn { folder, workspace });
     let can_watch = watch::check().is_ok();
     if let Some(stand_in) = stand_in.as_ref().filter(|_| !can_watch) {
         stand_in.supply_blindly()?;
     }
-    let mut observed = run(unit, prepare()?, can_watch)?;
-    if let Some(stand_in) = &stand_in {
-        for _ in 1..MOST_RUNS {
-            if !stand_in.supply(&observed.record)? {
-                break;
+    let supply = |record: &Record| stand_in.as_ref().map_or(Ok(false), |it| it.supply(record));
+    let settle = |record: &mut Record| stand_in.iter().try_for_each(|it| it.settle(record));
+    let mut runs = 0;
+    loop {
+        let (mut was_short, mut is_offered) = (false, false);
+        let offer = |record: Option<Record>| {
+            let mut so_far = Observed::of_text(String::new()).with_record(unit, record)?;
+            was_short = supply(&so_far.record)?;
+            if !was_short {
+                settle(&mut so_far.record)?;
+                is_offered = midway.iter().any(|it| (it.offer)(&so_far));
             }
-            observed = run(unit, prepare()?, can_watch)?;
+            Ok(())
+        };
+        let mut observed = run(unit, prepare()?, can_watch, midway.as_ref(), offer)?;
+        runs += 1;
+        if is_offered || runs == MOST_RUNS || !(supply(&observed.record)? || was_short) {
+            settle(&mut observed.record)?;
+            if let Some(stand_in) = &stand_in {
+                let printed = std::mem::take(&mut observed.output.stdout);
+                observed.output.stdout = stand_in.translate(printed);
+            }
+            return Ok(observed);
         }
-        stand_in.settle(&mut observed.record)?;
-        observed.output.stdout = stand_in.translate(std::mem::take(&mut observed.output.stdout));
     }
-    Ok(observed)
 }
 
-fn run(unit: &Unit, mut command: Command, can_watch: bool) -> Result<Observed> {
+fn run(
+    unit: &Unit,
+    mut command: Command,
+    can_watch: bool,
+    midway: Option<&Midway<'_>>,
+    offer: impl FnOnce(Option<Record>) -> Result<()>,
+) -> Result<Observed> {
     let library = unit.spec.path("watcher")?;
     let watch = can_watch
         .then(|| Watch::start(&mut command, &library).ok())
         .flatten();
-    let output = command.stdin(Stdio::null()).output();
-    let record = watch.and_then(Watch::finish);
-    let output = output.map_err(|error| error::cannot_start(&command, error))?;
-    let is_watched = record.is_some();
-    let mut record = record.unwrap_or_default();
-    let has_surveyed = record.paths.iter().any(|(path, access)| {
-        *access == Access::Read && (path.ends_with("bin/git") || path.ends_with("bin/cargo"))
-    });
-    // The probe stands for the toolchain.
-    let sysroot = unit.toolchain.sysroot()?;
-    // A system's own rustc shares `/usr` with everything else.
-    let own = if sysroot.join("include").exists() {
-        sysroot.join("lib/rustlib")
-    } else {
-        sysroot
+    let mut offered = Ok(());
+    let output = match midway {
+        Some(midway) => output_with_pause(command.stdin(Stdio::null()), midway, || {
+            offered = offer(watch.as_ref().and_then(Watch::so_far));
+        }),
+        None => command.stdin(Stdio::null()).output(),
     };
-    record.forget_below(&own);
-    record.forget_below(&own.canonicalize().unwrap_or(own));
-    Ok(Observed {
+    let record = watch.and_then(Watch::finish);
+    offered?;
+    let output = output.map_err(|error| error::cannot_start(&command, error))?;
+    let blind = Observed {
         command,
         output,
-        record,
-        is_watched,
-        has_surveyed,
+        ..Observed::of_text(String::new())
+    };
+    blind.with_record(unit, record)
+}
+
+/// Calls `pause` if a core is idle between the sign and the command's end.
+fn output_with_pause(
+    command: &mut Command,
+    midway: &Midway<'_>,
+    pause: impl FnOnce(),
+) -> io::Result<Output> {
+    let mut child = command
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()?;
+    let pipes = child.stdout.take().zip(child.stderr.take());
+    let (mut out, err) = pipes.ok_or(io::ErrorKind::BrokenPipe)?;
+    let (mut stdout, mut stderr) = (Vec::new(), Vec::new());
+    thread::scope(|scope| {
+        let (sender, signs) = mpsc::channel();
+        let (stderr, sign) = (&mut stderr, midway.sign);
+        scope.spawn(|| out.read_to_end(&mut stdout));
+        scope.spawn(move || {
+            for line in BufReader::new(err).split(b'\n').map_while(io::Result::ok) {
+                if String::from_utf8_lossy(&line).contains(sign) {
+                    let _ = sender.send(());
+                }
+                stderr.extend_from_slice(&line);
+                stderr.push(b'\n');
+            }
+        });
+        if signs.recv().is_ok() {
+            (midway.at_sign)();
+        }
+        // What ends within one interval is not worth handing over.
+        while signs.recv_timeout(IDLE_CHECK) != Err(RecvTimeoutError::Disconnected) {
+            if cores::has_idle() {
+                return pause();
+            }
+        }
+    });
+    Ok(Output {
+        status: child.wait()?,
+        stdout,
+        stderr,
     })
 }

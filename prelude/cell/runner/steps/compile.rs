@@ -11,13 +11,38 @@ use crate::facts::dep_info::DepInfo;
 use crate::facts::messages;
 use crate::facts::spec::Spec;
 use crate::facts::watch::Access;
-use crate::reading::{self, Observed};
+use crate::reading::{self, Midway, Observed, Reads};
 use crate::sharing::{self, Compilation};
 use crate::unit::Unit;
 use crate::{files, json, news};
 
-/// `messages` gets the compiler's messages in JSON, and `used` the inputs that were read.
-pub fn run(mode: &str, unit: &str, output: &str, messages: &str, used: Option<&str>) -> Result<u8> {
+/// Takes a library's metadata file, and what was read for it, before its code is generated.
+pub type Offer<'a> = &'a dyn Fn(&Path, &Reads) -> Result<()>;
+
+pub struct Outputs<'a> {
+    pub product: &'a str,
+    /// The compiler's messages, in JSON.
+    pub messages: &'a str,
+    /// The inputs that were read.
+    pub used: Option<&'a str>,
+    /// A library's metadata, if that is kept.
+    pub metadata: Option<&'a Path>,
+    pub offer: Option<Offer<'a>>,
+}
+
+impl<'a> Outputs<'a> {
+    pub fn new(product: &'a str, messages: &'a str, used: &[&'a str]) -> Outputs<'a> {
+        Outputs {
+            product,
+            messages,
+            used: used.first().copied(),
+            metadata: None,
+            offer: None,
+        }
+    }
+}
+
+pub fn run(mode: &str, unit: &str, outputs: &Outputs<'_>) -> Result<u8> {
     let item = news::about(unit, mode);
     news::tell("began", &item);
     let mode = match mode {
@@ -28,20 +53,36 @@ pub fn run(mode: &str, unit: &str, output: &str, messages: &str, used: Option<&s
         "doc" => Mode::Doc,
         _ => return Err(format!("the runner cannot compile in the mode `{mode}`")),
     };
-    let (unit, output) = (Unit::read(unit)?, files::absolute(output));
+    let (unit, output) = (Unit::read(unit)?, files::absolute(outputs.product));
     sharing::check_worker(&unit)?;
     unit.toolchain.check_rustc()?;
     let scripts = Scripts::of(&unit)?;
     let out_dir = arguments::out_dir(&unit, mode);
     files::create_folder(&out_dir)?;
-    let uses_macros = unit.spec.has("uses-macros");
-    let stand_in = uses_macros.then(|| unit.stand_in());
-    let mut observed =
-        reading::observe(&unit, stand_in, || command(&unit, &scripts, mode, &output))?;
-    let products = report(&observed, item, messages)?;
+    let stand_in = unit.spec.has("uses-macros").then(|| unit.stand_in());
+    let stem = arguments::file_stem(&unit, mode);
+    let file = out_dir.join(format!("{stem}.d"));
+    let offer = |so_far: &Observed| {
+        // The end of the step meets any error again, and tells it.
+        let offered = outputs.offer.map(|offer| {
+            let dep_info = DepInfo::parse(&files::read(&file)?);
+            let reads = sort_reads(&unit, &scripts, mode, so_far, &dep_info)?;
+            offer(&out_dir.join(format!("lib{stem}.rmeta")), &reads)
+        });
+        offered.is_some_and(|it| it.is_ok())
+    };
+    let at_sign = || news::tell("described", &item);
+    let midway = outputs.offer.map(|_| Midway {
+        sign: "\"emit\":\"metadata\"",
+        offer: &offer,
+        at_sign: &at_sign,
+    });
+    let mut observed = reading::observe(&unit, stand_in, midway, || {
+        command(&unit, &scripts, mode, &output)
+    })?;
+    let products = report(&observed, item, outputs.messages)?;
     let code = error::exit_code(&observed.command, observed.output.status);
     // rustc writes this even if an `env!` fails.
-    let file = out_dir.join(format!("{}.d", arguments::file_stem(&unit, mode)));
     let mut dep_info = DepInfo::default();
     if mode != Mode::Doc && (code == 0 || file.exists()) {
         dep_info = DepInfo::parse(&files::read(&file)?);
@@ -52,24 +93,13 @@ pub fn run(mode: &str, unit: &str, output: &str, messages: &str, used: Option<&s
         return Ok(code);
     }
     if mode != Mode::Doc {
-        deliver(&unit, &scripts, mode, products, &output)?;
+        deliver(&unit, &scripts, mode, products, outputs)?;
     }
     sharing::add_blind_spots(&unit, &mut observed.record)?;
-    let folder = unit.source()?.0;
-    let named = dep_info
-        .sources
-        .iter()
-        .map(|it| (files::normalize(&folder.join(it)), Access::Read));
-    // Clippy lists the files of its own settings, which `cargo buckal clippy` follows.
-    let is_setting =
-        |path: &Path| mode == Mode::Clippy && path.extension() == Some("toml".as_ref());
-    let named: Vec<_> = named.filter(|it| !is_setting(&it.0)).collect();
     let is_linked =
         mode.generates_code() && !matches!(arguments::crate_type(&unit, mode), "lib" | "rlib");
-    // Without macros and native libraries, rustc's own list has all that it read.
-    let is_complete = !uses_macros && mode == Mode::Check;
-    let reads = reading::sort(&unit, &scripts, &observed, &named, is_complete)?;
-    reads.report(used)?;
+    let reads = sort_reads(&unit, &scripts, mode, &observed, &dep_info)?;
+    reads.report(outputs.used)?;
     let compilation = Compilation {
         unit: &unit,
         observed: &observed,
@@ -79,7 +109,28 @@ pub fn run(mode: &str, unit: &str, output: &str, messages: &str, used: Option<&s
         is_linked,
         is_listed: mode != Mode::Doc,
     };
-    compilation.guard(messages).map(|()| 0)
+    compilation.guard(outputs.messages).map(|()| 0)
+}
+
+fn sort_reads(
+    unit: &Unit,
+    scripts: &Scripts,
+    mode: Mode,
+    observed: &Observed,
+    dep_info: &DepInfo,
+) -> Result<Reads> {
+    let folder = unit.source()?.0;
+    let named = dep_info
+        .sources
+        .iter()
+        .map(|it| (files::normalize(&folder.join(it)), Access::Read));
+    // Clippy lists the files of its own settings, which `cargo buckal clippy` follows.
+    let is_setting =
+        |path: &Path| mode == Mode::Clippy && path.extension() == Some("toml".as_ref());
+    let named: Vec<_> = named.filter(|it| !is_setting(&it.0)).collect();
+    // Without macros and native libraries, rustc's own list has all that it read.
+    let is_complete = !unit.spec.has("uses-macros") && mode == Mode::Check;
+    reading::sort(unit, scripts, observed, &named, is_complete)
 }
 
 /// Runs rustdoc outside Buck2, since the crates of one site share its index.
@@ -157,8 +208,9 @@ fn deliver(
     scripts: &Scripts,
     mode: Mode,
     products: Vec<(String, PathBuf)>,
-    output: &Path,
+    outputs: &Outputs<'_>,
 ) -> Result<()> {
+    let output = &files::absolute(outputs.product);
     let wanted = if mode.generates_code() {
         "link"
     } else {
@@ -166,7 +218,10 @@ fn deliver(
     };
     let (main, others): (Vec<_>, Vec<_>) = products.into_iter().partition(|it| it.0 == wanted);
     for (_, file) in others.iter().filter(|it| it.0 == "metadata") {
-        files::remove(file)?;
+        match outputs.metadata {
+            Some(kept) => files::rename(file, kept)?,
+            None => files::remove(file)?,
+        }
     }
     let (_, made) = main.first().ok_or("rustc has announced no output")?;
     let Some(place) = unit.spec.get("place").filter(|_| mode == Mode::Build) else {

@@ -1,24 +1,18 @@
 //! What Buck2's `rust-project` needs of a crate.
 
-use super::compile;
+use super::compile::{self, Outputs};
 use crate::cargo::scripts::Outcome;
 use crate::error::Result;
 use crate::unit::Unit;
 use crate::{files, reading};
 
 /// It shows the messages only if the action succeeds.
-pub fn diagnose(
-    mode: &str,
-    unit: &str,
-    output: &str,
-    messages: &str,
-    used: Option<&str>,
-) -> Result<u8> {
-    if compile::run(mode, unit, output, messages, used)? != 0 {
-        files::write(output, "")?;
+pub fn diagnose(mode: &str, unit: &str, outputs: &Outputs<'_>) -> Result<u8> {
+    if compile::run(mode, unit, outputs)? != 0 {
+        files::write(outputs.product, "")?;
         // Nobody knows what a failed run has read, so any input counts.
         let every = reading::every_input(&Unit::read(unit)?)?;
-        every.report(used)?;
+        every.report(outputs.used)?;
     }
     Ok(0)
 }

@@ -6,5 +6,6 @@ pub mod editor;
 pub mod fetch;
 pub mod homes;
 pub mod launch;
+pub mod pipeline;
 pub mod probe;
 pub mod script;

@@ -115,6 +115,7 @@ pub fn run(unit: &str, used: Option<&str>) -> Result<u8> {
         &observed.output.stdout,
         &digests::of(state),
     )?;
+    news::tell("ended", &item);
     Ok(0)
 }
 
@@ -145,7 +146,7 @@ fn execute(
     let stand_in = made.parent().unwrap_or(made);
     files::remove(stand_in)?;
     let temporary = temporary_folder(unit)?;
-    let observed = reading::observe(unit, Some(stand_in.to_owned()), || {
+    let observed = reading::observe(unit, Some(stand_in.to_owned()), None, || {
         files::remove(made)?;
         sources.map_or(Ok(()), |sources| files::copy_folder(sources, &unit.tree))?;
         let profile = made.join(unit.profile_folder());

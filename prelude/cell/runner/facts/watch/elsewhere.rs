@@ -20,6 +20,10 @@ impl Watch {
         Err(REASON.to_owned())
     }
 
+    pub fn so_far(&self) -> Option<Record> {
+        None
+    }
+
     pub fn finish(self) -> Option<Record> {
         None
     }

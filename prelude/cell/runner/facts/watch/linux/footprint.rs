@@ -30,7 +30,7 @@ const UNRECORDED: [&str; 17] = [
     "/usr/share/zoneinfo",
 ];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Footprint {
     /// Each path as it was spelled, which spares most calls any further work.
     spelled: HashSet<(OsString, Access)>,

@@ -7,6 +7,7 @@ use std::io::{self, ErrorKind, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::super::guess::{upper_case_words, variables_in_script};
 use super::super::record::{is_among, is_incidental, is_plumbing, Access, Record};
@@ -34,7 +35,23 @@ enum Program {
     Tool,
 }
 
+/// What is known of a step. Another thread may look while the step goes on.
 #[derive(Default)]
+pub struct Notes(Mutex<Observer>);
+
+impl Notes {
+    /// `search` has the folders of the step's `PATH`.
+    pub fn record(&self, search: &[PathBuf]) -> Record {
+        let observer = self.observer().clone();
+        observer.finish(search)
+    }
+
+    fn observer(&self) -> MutexGuard<'_, Observer> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[derive(Clone, Default)]
 struct Observer {
     record: Record,
     footprint: Footprint,
@@ -46,21 +63,18 @@ struct Observer {
 
 /// Follows a step until its last process has ended, or the other end of `stop` is closed.
 /// `running` is its first process, if that has started its program already.
-pub fn observe(
-    listener: &Listener,
-    stop: &UnixStream,
-    running: Option<u32>,
-    search: &[PathBuf],
-) -> Record {
+pub fn observe(listener: &Listener, stop: &UnixStream, running: Option<u32>, notes: &Notes) {
     let deputy = listener.start_deputy();
-    let mut observer = Observer::default();
     if let Some(process) = running {
+        let mut observer = notes.observer();
         let path = std::fs::read_link(format!("/proc/{process}/exe")).unwrap_or_default();
         let program = observer.classify(&path);
         observer.processes.insert(process, program);
     }
     loop {
-        match listener.next(Some(stop)) {
+        let event = listener.next(Some(stop));
+        let mut observer = notes.observer();
+        match event {
             Event::Call(call) => {
                 // Any other failure to read an argument makes the call itself fail.
                 let failure = observer.take(&call).err().map(|it| it.kind());
@@ -74,7 +88,6 @@ pub fn observe(
             Event::Stopped => break observer.record.escape("one of its processes outlived it"),
         }
     }
-    observer.finish(search)
 }
 
 impl Observer {

@@ -18,7 +18,7 @@ use super::super::record::Record;
 use super::calls;
 use super::native::handover::{DRIVER, SOCKET_VARIABLE, STEP};
 use super::native::kernel::{self, Listener};
-use super::observer::observe;
+use super::observer::{observe, Notes};
 
 /// Why nothing can watch here, as the end of a sentence.
 pub fn check() -> Result<(), String> {
@@ -51,7 +51,10 @@ pub fn check() -> Result<(), String> {
 pub struct Watch {
     socket: UnixStream,
     stop: UnixStream,
-    observer: JoinHandle<Option<Record>>,
+    observer: Option<JoinHandle<Option<()>>>,
+    notes: Arc<Notes>,
+    search: Vec<PathBuf>,
+    library: PathBuf,
 }
 
 impl Watch {
@@ -65,25 +68,38 @@ impl Watch {
         let (socket, ours, theirs, (stop, stopped)) = ends().map_err(|it| it.to_string())?;
         preload(command, library)?;
         kernel::hand_over_at_exec(command, calls::filter(), theirs);
-        let search = folders(&variable(command, "PATH").unwrap_or_default());
-        let library = library.to_owned();
+        let notes = Arc::new(Notes::default());
+        let shared = notes.clone();
         let observer = thread::spawn(move || {
-            let mut record = observe(&Listener::receive(&ours)?, &stopped, None, &search);
-            record.forget_below(&library);
-            Some(record)
+            Listener::receive(&ours).map(|listener| observe(&listener, &stopped, None, &shared))
         });
         Ok(Watch {
             socket,
             stop,
-            observer,
+            observer: Some(observer),
+            notes,
+            search: folders(&variable(command, "PATH").unwrap_or_default()),
+            library: library.to_owned(),
         })
     }
 
+    /// What the command has read until now. `None` if nothing shows that it is being watched.
+    pub fn so_far(&self) -> Option<Record> {
+        Some(self.record()).filter(|it| !it.paths.is_empty())
+    }
+
     /// Call this once the command has been waited for. `None` if it ran unwatched after all.
-    pub fn finish(self) -> Option<Record> {
+    pub fn finish(mut self) -> Option<Record> {
         let _ = self.socket.shutdown(Shutdown::Read);
         let _ = self.stop.shutdown(Shutdown::Both);
-        self.observer.join().ok()?
+        self.observer.take()?.join().ok()??;
+        Some(self.record())
+    }
+
+    fn record(&self) -> Record {
+        let mut record = self.notes.record(&self.search);
+        record.forget_below(&self.library);
+        record
     }
 }
 
@@ -166,7 +182,9 @@ fn greet<Name: Send>(
                     let listener = Listener::receive(&caller)?;
                     let search = launch.variables.get("PATH").map(|it| folders(it.as_ref()));
                     let search = search.unwrap_or_default();
-                    let record = observe(&listener, stop, Some(process), &search);
+                    let notes = Notes::default();
+                    observe(&listener, stop, Some(process), &notes);
+                    let record = notes.record(&search);
                     Some(Watched {
                         name,
                         began,
