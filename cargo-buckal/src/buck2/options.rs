@@ -115,6 +115,7 @@ impl Compilation {
             commit.map(|commit| format!("commit={commit}")),
             Some(format!("compilers={}", compilers.digest)),
             Some("rust_project=false".to_owned()),
+            Some("one_profile=true".to_owned()),
             compilers.is_nightly.then(|| "nightly=true".to_owned()),
             (is_partial && intent.needs_dev_dependencies)
                 .then(|| format!("tested={}", selection.members.join(","))),

@@ -91,7 +91,7 @@ def describe(ctx: AnalysisContext, found: struct, outputs: list[typing.Any], is_
         listing = declared.listing,
         runner = ctx.attrs._runner[RunInfo],
         spec = ctx.actions.write("unit", spec + _bitcode_only(ctx) + (["uses-macros"] if found.uses_macros else []), has_content_based_path = False),
-        told = [script.spec, script.directives] if script else [],
+        told = declared.located + ([script.spec, script.directives] if script else []),
         tools = found.tools,
         units = found.units,
     )
