@@ -24,10 +24,12 @@ pub fn tell(kind: &str, item: &Spec) {
         return;
     };
     // The benchmark works out the critical path from these times.
-    let now = nanoseconds(SystemTime::now());
+    let time = item
+        .get("unit")
+        .map(|_| format!("time {}", nanoseconds(SystemTime::now())));
     // One line in one write keeps the items of parallel steps apart.
     let mut line = Spec::default();
-    line.add(kind, format!("{item}time {now}"));
+    line.add(kind, format!("{item}{}", time.unwrap_or_default()));
     // The step's result and its standard error hold the same.
     let _ = file.write_all(line.to_string().as_bytes());
 }

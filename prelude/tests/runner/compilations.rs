@@ -17,13 +17,41 @@ fn a_library_is_found_below_another_and_each_is_linked_once() {
         .compile("mid", "extern low=buck-out/low/unit")
         .unwrap();
     // So it is when both libraries have come from a cache.
-    let links = project.root.join("buck-out/v2/buckal/libraries");
+    let links = project.root.join("buck-out/v2/buckal/libraries/built");
     fs_err::remove_dir_all(&links).unwrap();
     assert_eq!(
         project.run("app", "extern mid=buck-out/mid/unit").unwrap(),
         "7 app/lib.rs"
     );
     assert_eq!(fs_err::read_dir(links).unwrap().count(), 2);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_library_is_compiled_once_for_two_actions_unless_its_worker_is_lost() {
+    let project = Project::new(false);
+    project.write("low/lib.rs", "fn idle() {}");
+    project.describe("low", "low", "metadata buck-out/low/liblow.rmeta");
+    let start =
+        || project.runner("start buck-out/low/unit buck-out/low/liblow.rmeta buck-out/low/ticket");
+    let finish = || {
+        project.runner("finish buck-out/low/unit buck-out/low/ticket buck-out/low/liblow.rlib buck-out/low/said")
+    };
+    let compilations = || {
+        project
+            .read("buck-out/v2/buckal/news/1")
+            .matches("began ")
+            .count()
+    };
+    assert_eq!(start(), Ok(String::new()));
+    assert!(project.root.join("buck-out/low/liblow.rmeta").exists());
+    for count in [1, 2] {
+        assert_says(finish().ok(), "never used");
+        fs_err::remove_file(project.root.join("buck-out/low/liblow.rlib")).unwrap();
+        assert_eq!(compilations(), count);
+    }
+    project.write("low/lib.rs", "broken");
+    assert_says(start().err(), "low/lib.rs:1:1");
 }
 
 #[test]
