@@ -1,12 +1,13 @@
 //! The command line: global flags, the list of commands and the exit code.
 
 mod commands;
+mod help;
 mod options;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches, Parser};
 use commands::Command;
 
 use crate::system::{exit, shell};
@@ -26,7 +27,8 @@ const STACK_SIZE: usize = 256 << 20;
 
 /// Runs `cargo buckal` with this process's arguments.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse_from(arguments());
+    let matches = help::grouped(Cli::command()).get_matches_from(arguments());
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     shell::configure(&cli.output);
     let thread = std::thread::Builder::new().stack_size(STACK_SIZE);
     let outcome = match thread.spawn(|| cli.command.run(Cli::command)) {
