@@ -21,6 +21,8 @@ mod hook;
 #[cfg(target_os = "linux")]
 mod interruptions;
 mod leaving;
+#[cfg(unix)]
+mod manual;
 mod merges;
 mod moving;
 mod shared;
@@ -46,6 +48,8 @@ fn main() {
         first_run::trials(),
         hand_written::trials(),
         leaving::trials(),
+        #[cfg(unix)]
+        manual::trials(),
         merges::trials(),
         upgrades::trials(),
         moving::trials(),
