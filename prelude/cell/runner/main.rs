@@ -33,7 +33,7 @@ fn main() -> ExitCode {
         .skip(1)
         .map(|argument| argument.to_string_lossy().into_owned())
         .collect();
-    match run(&arguments) {
+    match toolchain::wrapper::run().unwrap_or_else(|| run(&arguments)) {
         Ok(code) => ExitCode::from(code),
         Err(error) => {
             eprintln!("error: {error}");

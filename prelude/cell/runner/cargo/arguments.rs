@@ -54,10 +54,11 @@ pub fn crate_type(unit: &Unit, mode: Mode) -> &str {
     }
 }
 
-/// Under `build.target`, what runs on the host gets none.
+/// Under `build.target`, what runs on the host gets only those of its toolchain.
 pub fn rustflags(unit: &Unit) -> impl Iterator<Item = &str> {
     let has_any = unit.profile("rustflags").is_none();
-    unit.spec.all("rustflag").filter(move |_| has_any)
+    let configured = unit.spec.all("rustflag").filter(move |_| has_any);
+    unit.toolchain.given.around(configured)
 }
 
 /// Where rustc writes. A shared library knows its own name, so a folder and no suffix sets it apart.
@@ -157,6 +158,7 @@ impl<'a> Arguments<'a> {
         self.add(unit.spec.all("lint"));
         self.add(unit.is("bin").then_some("--document-private-items"));
         self.dependencies()?;
+        self.add(unit.toolchain.given.flags("rustdoc"));
         self.add(unit.spec.all("rustdocflag"));
         self.each("--crate-version", unit.package.split('@').nth(1));
         self.script_cfgs();
@@ -188,6 +190,7 @@ impl<'a> Arguments<'a> {
         self.script_cfgs();
         self.link_args("bin");
         self.foreign_link()?;
+        self.add(unit.toolchain.given.flags("rustdoc"));
         self.add(unit.spec.all("rustdocflag"));
         Ok(self.words)
     }
@@ -255,6 +258,10 @@ impl<'a> Arguments<'a> {
             "-C",
             unit.configured("linker").map(|it| format!("linker={it}")),
         );
+        // That file has the C toolchain's linker and flags already.
+        if !unit.spec.has("foreign-link") {
+            self.each("-C", unit.toolchain.given.link_options());
+        }
     }
 
     fn dependencies(&mut self) -> Result<()> {

@@ -72,6 +72,8 @@ pub fn script(unit: &Unit, scripts: &Scripts, out_dir: &Path) -> Result<Command>
         .envs(spec.get("links").map(|it| ("CARGO_MANIFEST_LINKS", it)))
         .envs(unit.configured("linker").map(|it| ("RUSTC_LINKER", it)))
         .envs(wrappers(unit));
+    let (given, host) = (&unit.toolchain.given, unit.toolchain.host());
+    given.add_c_tools(&mut command, spec, host, &unit.triple);
     if let Some(parent) = unit.tree.parent().filter(|_| !unit.is_local()) {
         // Under Cargo, a dependency does not lie inside the user's repository.
         command.env("GIT_CEILING_DIRECTORIES", parent);

@@ -64,6 +64,8 @@ impl Observed {
         };
         record.forget_below(&own);
         record.forget_below(&own.canonicalize().unwrap_or(own));
+        let (given, paths) = (&unit.toolchain.given, &mut record.paths);
+        paths.retain(|path, access| !given.covers(path, *access, &unit.root));
         Ok(Observed {
             record,
             is_watched,

@@ -1,15 +1,20 @@
 //! The compilers that the probe has found.
 
+pub mod given;
+pub mod wrapper;
+
 use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use self::given::Given;
 use crate::error::{self, Result};
 use crate::facts::spec::Spec;
 use crate::facts::tools::{self, Survey};
 use crate::{digests, files, lasting};
 
 pub struct Toolchain {
+    pub given: Given,
     answer: Spec,
     /// What `rustc -vV` printed.
     version: String,
@@ -26,6 +31,7 @@ impl Toolchain {
         let managed = home("RUSTUP_HOME", ".rustup").zip(answer.get("rustup"));
         let managed = managed.map(|(home, name)| home.join("toolchains").join(name));
         Ok(Toolchain {
+            given: Given::new(&answer)?,
             version: answer.text("rustc")?.to_owned(),
             managed: managed.filter(|it| it.is_dir()),
             answer,
@@ -44,16 +50,16 @@ impl Toolchain {
 
     /// The path of `rustc`, `rustdoc`, `clippy-driver` or `cargo`.
     pub fn tool(&self, name: &str) -> PathBuf {
+        if let Some(given) = self.given.program(name) {
+            return given.to_owned();
+        }
         if let Some(chosen) = env::var_os(name.to_uppercase()).filter(|_| name != "cargo") {
             return chosen.into();
         }
         let file = format!("bin/{name}{}", env::consts::EXE_SUFFIX);
-        let managed = self
-            .managed
-            .iter()
-            .map(|it| it.join(&file))
-            .find(|it| it.is_file());
-        managed
+        let beside = self.known_sysroot().map(|it| it.join(file));
+        beside
+            .filter(|it| it.is_file())
             .or_else(|| tools::find_program(name))
             .unwrap_or(name.into())
     }
@@ -65,6 +71,7 @@ impl Toolchain {
             command.envs(folder.file_name().map(|it| ("RUSTUP_TOOLCHAIN", it)));
             command.envs(folder.ancestors().nth(2).map(|it| ("RUSTUP_HOME", it)));
         }
+        self.given.add_variables(command);
     }
 
     pub fn host(&self) -> &str {
@@ -85,10 +92,10 @@ impl Toolchain {
     }
 
     pub fn sysroot(&self) -> Result<PathBuf> {
-        if let Some(folder) = &self.managed {
-            return Ok(folder.clone());
+        if let Some(folder) = self.known_sysroot() {
+            return Ok(folder);
         }
-        let ask = || error::stdout(Command::new(self.tool("rustc")).arg("--print=sysroot"));
+        let ask = || self.ask_rustc("--print=sysroot");
         Ok(self.once("sysroot", ask)?.trim_end().into())
     }
 
@@ -99,17 +106,21 @@ impl Toolchain {
 
     /// Buck2 cannot see a compiler being replaced, and would mix its work with the old one's.
     pub fn check_rustc(&self) -> Result<()> {
-        let rustc = self.tool("rustc");
-        let now = self.once("rustc", || error::stdout(Command::new(&rustc).arg("-vV")))?;
+        let now = self.once("rustc", || self.ask_rustc("-vV"))?;
         unchanged("rustc", &self.version, &now)?;
         match self.answer.get("shared") {
-            Some(file) => unchanged("rustc's file", file, &digests::path(&rustc)),
+            Some(file) => unchanged("rustc's file", file, &self.rustc_digest()),
             None => Ok(()),
         }
     }
 
+    pub fn rustc_digest(&self) -> String {
+        let given = self.given.first_word("rustc").and_then(tools::find_program);
+        digests::path(&given.unwrap_or_else(|| self.tool("rustc")))
+    }
+
     pub fn check_c_compiler(&self) -> Result<()> {
-        let now = self.once("cc", || Ok(c_compiler()))?;
+        let now = self.once("cc", || Ok(c_compiler(&self.given)))?;
         unchanged("the C compiler", self.answer.text("cc")?, &now)
     }
 
@@ -122,9 +133,22 @@ impl Toolchain {
         }
     }
 
+    /// One in the project, or one of rustup.
+    fn known_sysroot(&self) -> Option<PathBuf> {
+        let own = self.answer.get("sysroot").map(files::absolute);
+        own.or_else(|| self.managed.clone())
+    }
+
+    fn ask_rustc(&self, question: &str) -> Result<String> {
+        let mut command = Command::new(self.tool("rustc"));
+        self.select(&mut command);
+        error::stdout(command.arg(question))
+    }
+
     fn once(&self, what: &str, compute: impl FnOnce() -> Result<String>) -> Result<String> {
-        let parts = ["rustup", "linker"].map(|key| self.answer.get(key).unwrap_or_default());
-        lasting::once_per_build(&format!("{what}-{}", digests::of(parts.concat())), compute)
+        let keys = ["rustup", "linker", "tool", "tool-flag", "tool-env"];
+        let parts: String = keys.iter().flat_map(|key| self.answer.all(key)).collect();
+        lasting::once_per_build(&format!("{what}-{}", digests::of(parts)), compute)
     }
 
     fn release(&self) -> &str {
@@ -150,8 +174,11 @@ pub fn linking(linker: Option<&str>) -> String {
 }
 
 /// What the C compiler says it is. A machine without one can still build some targets.
-pub fn c_compiler() -> String {
-    let printed = tools::printed(tools::c_compiler().arg("--version")).unwrap_or_default();
+pub fn c_compiler(given: &Given) -> String {
+    let mut command = given
+        .program("cc")
+        .map_or_else(tools::c_compiler, Command::new);
+    let printed = tools::printed(command.arg("--version")).unwrap_or_default();
     printed.lines().next().unwrap_or_default().to_owned()
 }
 
