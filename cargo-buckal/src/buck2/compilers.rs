@@ -5,6 +5,7 @@ use std::process::Command;
 use anyhow::Result;
 use buckal_prelude::facts::tools::{self, printed};
 use buckal_workspace::error::refusal;
+use buckal_workspace::settings::Settings;
 use camino::Utf8Path;
 
 use crate::system::toolchain;
@@ -32,6 +33,16 @@ impl Compilers {
             (rustc(None), other, cc.join().ok().flatten())
         });
         let chosen_toolchain = chosen.filter(|_| other.as_ref() != Some(&usual));
+        if let Some(name) = &chosen_toolchain
+            && Settings::load(workspace)?.download_toolchain
+        {
+            return Err(refusal(
+                format!(
+                    "the toolchain `{name}` was asked for, but Buck2 downloads the one in `rust-toolchain.toml`"
+                ),
+                "change the channel there, or remove `download_toolchain` from buckal.toml",
+            ));
+        }
         let Some(version) = other.unwrap_or(usual) else {
             return Err(refusal(
                 format!("`{} -vV` fails in `{workspace}`", toolchain::rustc()),

@@ -217,12 +217,13 @@ fn location(workspace: &Utf8Path, question: Option<u128>) -> Option<Utf8PathBuf>
 }
 
 fn setting() -> u128 {
-    const PREFIXES: [&str; 5] = [
+    const PREFIXES: [&str; 6] = [
         "CARGO_REGISTRIES_",
         "CARGO_RESOLVER_",
         "CARGO_SOURCE_",
         "CARGO_UNSTABLE_",
         "RUSTC_BOOTSTRAP",
+        "RUSTUP_DIST_SERVER",
     ];
     let matters = |name: &str| PREFIXES.iter().any(|prefix| name.starts_with(prefix));
     let mut variables: Vec<_> = env::vars_os()

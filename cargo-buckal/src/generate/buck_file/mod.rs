@@ -3,3 +3,4 @@
 pub(crate) mod block;
 pub(crate) mod hand_written;
 pub(crate) mod syntax;
+pub(crate) mod toolchains;

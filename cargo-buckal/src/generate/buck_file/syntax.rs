@@ -148,7 +148,7 @@ fn data(expression: &AstExpr) -> Result<Value> {
     })
 }
 
-fn parse(text: &str) -> Result<AstModule> {
+pub(super) fn parse(text: &str) -> Result<AstModule> {
     let depths = text.bytes().scan(0_usize, |depth, byte| {
         match byte {
             b'(' | b'[' | b'{' => *depth += 1,

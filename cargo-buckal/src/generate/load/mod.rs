@@ -3,6 +3,7 @@
 pub(crate) mod ambient;
 mod buck_files;
 mod cargo_config;
+mod channel;
 mod checkouts;
 pub(crate) mod declared;
 pub(crate) mod local;
@@ -12,6 +13,7 @@ pub(crate) mod platforms;
 mod profile_faults;
 pub(crate) mod profiles;
 mod references;
+pub(crate) mod release;
 mod strays;
 pub(crate) mod tree;
 mod unfollowed;
@@ -24,8 +26,8 @@ use buck_files::{BuckFiles, Survey};
 use buckal_workspace::cargo::config::Variables;
 use buckal_workspace::cargo::manifest;
 use buckal_workspace::error::refusal;
+use buckal_workspace::paths;
 use buckal_workspace::settings::Settings;
-use buckal_workspace::{paths, text};
 use camino::{Utf8Path, Utf8PathBuf};
 use cargo_config::CargoConfig;
 use declared::{Borrowed, Declared};
@@ -57,6 +59,7 @@ pub(crate) struct Loaded {
     pub(crate) variables: Variables,
     /// A digest of `rust-toolchain.toml`, or nothing.
     pub(crate) toolchain: String,
+    pub(crate) release: Option<release::Release>,
     pub(crate) tree: Tree,
     pub(crate) buck_files: BuckFiles,
     pub(crate) strays: strays::Strays,
@@ -113,6 +116,7 @@ pub(crate) fn workspace(
     root_manifest.refuse_unstable(root)?;
     refuse_greedy_members(&root_manifest, project)?;
     let toolchain = watch_toolchain(project, observer)?;
+    let release = release::pin(project, settings, flags, observer)?;
     let triples = platforms::choose(settings, &config)?;
 
     let (mut tree, mut scans) = (Tree::default(), HashMap::new());
@@ -238,6 +242,7 @@ pub(crate) fn workspace(
         registries,
         platforms,
         toolchain,
+        release,
         tree,
         buck_files,
     })
@@ -310,18 +315,8 @@ fn watch_toolchain(project: &Project, observer: &Observer) -> Result<String> {
             );
         }
     }
-    for folder in project.workspace.ancestors() {
-        for name in ["rust-toolchain", "rust-toolchain.toml"] {
-            if let Some(text) = observer.read(&folder.join(name))? {
-                let digest = blake3::hash(text::plain(&text).as_bytes()).to_hex();
-                return Ok(if folder.starts_with(&project.root) {
-                    &digest[..16]
-                } else {
-                    ""
-                }
-                .to_owned());
-            }
-        }
-    }
-    Ok(String::new())
+    let file = channel::toolchain_file(project, observer)?;
+    let own = file.filter(|(path, _)| path.starts_with(&project.root));
+    let digest = own.map(|(_, text)| blake3::hash(text.as_bytes()).to_hex()[..16].to_owned());
+    Ok(digest.unwrap_or_default())
 }

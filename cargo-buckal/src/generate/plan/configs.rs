@@ -9,7 +9,7 @@ use buckal_workspace::{paths, text};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::additions::Additions;
-use crate::generate::load::Loaded;
+use crate::generate::load::{Loaded, release};
 use crate::generate::observe::Observer;
 use crate::generate::project::Project;
 use crate::model::names::{NODE_MODULES, STAGING, short_digest};
@@ -111,6 +111,13 @@ impl<'a> Configs<'a> {
             };
             self.file(&project.root, file)
                 .set_default(REGISTRIES, name, &registry.template);
+        }
+        let lacks_mirror = self.root().get("buckal", release::MIRROR).is_none();
+        if let Some(mirror) =
+            release::personal_mirror().filter(|_| workspace.release.is_some() && lacks_mirror)
+        {
+            let local = self.file(&project.root, LOCAL);
+            local.set_default("buckal", release::MIRROR, &mirror);
         }
         self.skip(&workspace.strays.unusable.local);
         Ok(())

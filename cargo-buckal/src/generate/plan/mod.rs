@@ -10,6 +10,7 @@ mod leftovers;
 mod older_tool;
 mod removal;
 mod setup;
+mod toolchains;
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -108,7 +109,7 @@ impl Plan {
                 .files
                 .insert(project.show(&project.workspace.join("Cargo.lock")));
         }
-        edits.cell()?;
+        edits.cell(&edits.toolchain_files(workspace, &lowered.workspace)?)?;
         if wishes.init {
             configs.initialize(&mut edits.added);
             edits.initialize(configs.root())?;

@@ -26,7 +26,8 @@ pub(super) const PROTECTIONS: [(&str, [&str; 3]); 2] = [
 ];
 
 impl Edits<'_> {
-    pub(super) fn cell(&mut self) -> Result<()> {
+    /// `own` has the project's text for some of the cell's files.
+    pub(super) fn cell(&mut self, own: &[(&str, String)]) -> Result<()> {
         let folder = &self.project.buckal;
         self.cause = Cause::File(format!("{}/", self.project.show(folder)));
         let (table, version) = (render::triples(), format!("{}\n", version::CURRENT));
@@ -40,6 +41,10 @@ impl Edits<'_> {
         self.relist(folder, &old, &new)?;
         for (name, content) in files {
             let path = folder.join(name);
+            let content = own
+                .iter()
+                .find(|it| it.0 == name)
+                .map_or(content, |it| &it.1);
             if self.write(&path, content.to_owned())? && !old.contains(name) && path.exists() {
                 return Err(not_ours(&path));
             }
