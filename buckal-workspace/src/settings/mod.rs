@@ -1,6 +1,7 @@
 //! `buckal.toml`.
 
 mod cache;
+mod labels;
 
 use std::collections::BTreeMap;
 
@@ -12,6 +13,7 @@ use serde::de::IgnoredAny;
 use toml::Spanned;
 
 pub use cache::{Artifact, CacheSettings, ProjectPath, WorktreeSettings};
+pub use labels::{Location, Variable, is_label};
 
 use crate::error::{Hint, refusal};
 use crate::text;
@@ -75,8 +77,12 @@ pub struct PackageSettings {
     pub standalone: bool,
     /// Those of the workspace's platforms that the member is built for.
     pub platforms: Option<Vec<Spanned<String>>>,
-    /// What it reads outside its own folder.
+    /// What it reads outside its own folder: paths, and the labels of targets.
     pub inputs: Vec<Spanned<String>>,
+    /// The variables that hold the path of a target's output.
+    pub locations: BTreeMap<Variable, Location>,
+    /// Those of a dependency's binaries that get a label.
+    pub binaries: Vec<Spanned<String>>,
     deps: Vec<String>,
     rustc_flags: Vec<String>,
     env: BTreeMap<String, String>,

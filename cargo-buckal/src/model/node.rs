@@ -44,6 +44,17 @@ pub(crate) struct Node {
     pub(crate) link_scopes: Sparse,
     /// By the name of a `standalone` member, what it has instead when only that one is built.
     pub(crate) alone: Sparse<BTreeMap<String, Alone>>,
+    pub(crate) from_rules: Sparse<FromRules>,
+}
+
+/// The labels of the hand-written targets whose outputs a package reads.
+#[derive(Clone, Debug, Default, PartialEq, Encode)]
+pub(crate) struct FromRules {
+    pub(crate) inputs: BTreeSet<String>,
+    /// By variable.
+    pub(crate) locations: BTreeMap<String, String>,
+    /// The locations that are built for the host.
+    pub(crate) tools: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Encode)]

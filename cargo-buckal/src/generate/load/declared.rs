@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use buckal_workspace::error::refusal;
 use buckal_workspace::paths;
-use buckal_workspace::settings::Settings;
+use buckal_workspace::settings::{Settings, is_label};
 use camino::Utf8Path;
 
 use super::origin::Origin;
@@ -68,7 +68,8 @@ impl Declared<'_> {
     fn find(&self, package: &Package, base: &Utf8Path) -> (Vec<Input>, Vec<String>) {
         let (mut found, mut missing) = (Vec::new(), Vec::new());
         let tables = self.settings.of_package(&package.name, &package.version);
-        for written in tables.flat_map(|table| &table.inputs) {
+        let all = tables.flat_map(|table| &table.inputs);
+        for written in all.filter(|it| !is_label(it.get_ref())) {
             let (path, place) = (base.join(written.get_ref()), self.settings.place(written));
             match self.observer.kind(&path) {
                 Some(it) => found.push(it.into()),

@@ -8,6 +8,7 @@ mod inputs;
 mod package;
 mod places;
 mod profiles;
+mod tools;
 mod variants;
 mod warnings;
 
@@ -65,11 +66,8 @@ impl Lowered {
     /// By name, the folder of each member that has binaries.
     pub(crate) fn programs(&self) -> BTreeMap<String, String> {
         let has_any = |entry: &&Entry| {
-            entry
-                .node
-                .targets
-                .iter()
-                .any(|it| it.kind == TargetKind::Bin)
+            let mut targets = entry.node.targets.iter();
+            entry.node.locality == Locality::Member && targets.any(|it| it.kind == TargetKind::Bin)
         };
         let found = self.packages.iter().filter(has_any);
         found
@@ -162,7 +160,15 @@ impl Lowering<'_> {
         owners.insert(self.places.third_party.clone());
         let mut exports = Exports::new(self.project, owners, &buck_files.untouched);
 
-        let mut nodes: Vec<Node> = built.par_iter().map(|index| self.node(*index)).collect();
+        let (tools, mut aliases) = (self.tools(built)?, self.aliases());
+        self.add_tool_aliases(&tools, &mut aliases);
+        let with_tools = |index: &PackageIndex| {
+            let (mut node, own) = (self.node(*index), tools.values());
+            let own = own.filter(|tool| tool.package == *index);
+            node.targets.extend(own.map(|tool| tool.target.clone()));
+            node
+        };
+        let mut nodes: Vec<Node> = built.par_iter().map(with_tools).collect();
         let pairs = built.iter().zip(&mut nodes);
         let copies: Vec<_> = pairs
             .map(|(index, node)| self.add_source(*index, node, &mut exports))
@@ -196,7 +202,7 @@ impl Lowering<'_> {
             packages,
             workspace,
             third_party: self.places.third_party.clone(),
-            aliases: self.aliases(),
+            aliases,
             exports,
             reaching,
             repositories: self.repositories(built),
@@ -204,6 +210,7 @@ impl Lowering<'_> {
                 .idle_overrides(built)
                 .into_iter()
                 .chain(self.unlistable())
+                .chain(self.unknown_triples())
                 .chain(self.workspace.warnings.iter().cloned())
                 .chain(buck_files.warnings.iter().cloned())
                 .collect(),

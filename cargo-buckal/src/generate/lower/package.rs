@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use buckal_platforms::PlatformSet;
 use buckal_workspace::paths;
-use buckal_workspace::settings::TargetSettings;
+use buckal_workspace::settings::{TargetSettings, is_label};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::conditions;
@@ -16,7 +16,7 @@ use crate::generate::load::origin::Origin;
 use crate::generate::resolve::{Role, View};
 use crate::model::index::PackageIndex;
 use crate::model::names::TREE;
-use crate::model::node::{Copied, Locality, Node, REVISION, Source, Sparse, TargetNode};
+use crate::model::node::{Copied, FromRules, Locality, Node, REVISION, Source, Sparse, TargetNode};
 use crate::model::packages::{self, Package, TargetKind};
 
 impl Lowering<'_> {
@@ -60,8 +60,28 @@ impl Lowering<'_> {
                 .map(|root| platforms.names(root.platforms)),
             targets,
             conditions: conditions::of(index, self.views, self.places),
+            from_rules: Sparse(self.rule_outputs(package)),
             ..Node::default()
         }
+    }
+
+    fn rule_outputs(&self, package: &Package) -> FromRules {
+        let (mut found, mut locations) = (FromRules::default(), BTreeMap::new());
+        for table in self.settings.of_package(&package.name, &package.version) {
+            let inputs = table.inputs.iter().map(|it| it.get_ref());
+            found
+                .inputs
+                .extend(inputs.filter(|it| is_label(it)).cloned());
+            locations.extend(&table.locations);
+        }
+        for (name, location) in locations {
+            let kind = match location.is_tool {
+                true => &mut found.tools,
+                false => &mut found.locations,
+            };
+            kind.insert(name.as_str().to_owned(), location.label.clone());
+        }
+        found
     }
 
     fn target(
@@ -70,8 +90,6 @@ impl Lowering<'_> {
         place: usize,
         target: &packages::Target,
     ) -> Option<TargetNode> {
-        let package = &self.workspace.metadata.packages[index];
-        let local = self.workspace.locals[index].as_ref();
         let root = self.roots.get(&index);
         let has_tests = root.is_some() && !self.settings.ignore_tests;
         let roles: &[Role] = match target.kind {
@@ -88,7 +106,22 @@ impl Lowering<'_> {
         let names = enabled
             .iter()
             .map(|(key, set)| (key.clone(), self.platforms.names(*set)));
+        let is_limited = enabled.iter().any(|(_, set)| *set != wanted);
+        Some(self.target_node(index, place, target, is_limited.then(|| names.collect())))
+    }
 
+    /// `place` is the target's among those of its package.
+    pub(super) fn target_node(
+        &self,
+        index: PackageIndex,
+        place: usize,
+        target: &packages::Target,
+        platforms: Option<BTreeMap<String, Vec<String>>>,
+    ) -> TargetNode {
+        let package = &self.workspace.metadata.packages[index];
+        let local = self.workspace.locals[index].as_ref();
+        let root = self.roots.get(&index);
+        let has_tests = root.is_some() && !self.settings.ignore_tests;
         let label = self.places.label(index, target);
         let mut extra = TargetSettings::default();
         for table in self.settings.of_package(&package.name, &package.version) {
@@ -111,7 +144,7 @@ impl Lowering<'_> {
         let is_usual_type = |name: &String| {
             name == "bin" || is_library && matches!(name.as_str(), "lib" | "rlib" | "proc-macro")
         };
-        Some(TargetNode {
+        TargetNode {
             name: target.name.clone(),
             kind: target.kind,
             label,
@@ -130,10 +163,7 @@ impl Lowering<'_> {
             unstable: target.kind > TargetKind::Bin
                 && !target.test
                 && local.is_some_and(|local| local.reads.is_unstable[place]),
-            platforms: enabled
-                .iter()
-                .any(|(_, set)| *set != wanted)
-                .then(|| names.collect()),
+            platforms,
             inputs: BTreeSet::new(),
             env: extra.env,
             extra_deps: extra.deps,
@@ -143,7 +173,7 @@ impl Lowering<'_> {
                     && (target.crate_types.iter()).all(|it| it == "cdylib" || it == "staticlib"),
             ),
             visibility: extra.visibility.into_iter().collect(),
-        })
+        }
     }
 
     /// Those of the `wanted` platforms on which its required features are on, by the keys of `TargetNode::platforms`.

@@ -1,5 +1,6 @@
-//! Warnings: the tables of `buckal.toml` that have no effect, and the folders that Buck2 cannot read.
+//! Warnings: the settings that have no effect, and the folders that Buck2 cannot read.
 
+use buckal_platforms::Triple;
 use buckal_workspace::settings::names_package;
 use buckal_workspace::text;
 
@@ -14,13 +15,20 @@ impl Lowering<'_> {
         })
     }
 
+    /// The cell cannot list that section's keys, so it passes over one that is misspelled.
+    pub(super) fn unknown_triples(&self) -> impl Iterator<Item = String> {
+        let mapped = self.project.config.section("buckal_platforms").into_iter();
+        let unknown = mapped.filter(|(key, _)| key.parse::<Triple>().is_err());
+        unknown.map(|(key, _)| {
+            format!(
+                "`{key}` under `[buckal_platforms]` in .buckconfig is not a target triple{}",
+                suggest(text::nearest(&key, Triple::all().map(Triple::as_str)))
+            )
+        })
+    }
+
     pub(super) fn idle_overrides(&self, built: &[PackageIndex]) -> Vec<String> {
         let packages = &self.workspace.metadata.packages;
-        let suggest = |nearest: Option<&str>| {
-            nearest
-                .map(|name| format!("; did you mean `{name}`?"))
-                .unwrap_or_default()
-        };
         let mut warnings = Vec::new();
         for (key, table) in &self.settings.package {
             let (place, name) = (self.settings.place(key), key.get_ref());
@@ -66,4 +74,10 @@ impl Lowering<'_> {
         }
         warnings
     }
+}
+
+fn suggest(nearest: Option<&str>) -> String {
+    nearest
+        .map(|name| format!("; did you mean `{name}`?"))
+        .unwrap_or_default()
 }

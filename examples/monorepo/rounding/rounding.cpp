@@ -1,0 +1,5 @@
+#include <cmath>
+
+extern "C" double to_hundredths(double value) {
+  return std::round(value * 100) / 100;
+}
