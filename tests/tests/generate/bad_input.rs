@@ -5,7 +5,7 @@ use buckal_tests::{Outcome, Sandbox};
 use crate::migrated;
 
 #[track_caller]
-fn refuses(sandbox: &Sandbox, run: impl FnOnce() -> Outcome, parts: &[&str]) {
+pub(crate) fn refuses(sandbox: &Sandbox, run: impl FnOnce() -> Outcome, parts: &[&str]) {
     let before = sandbox.files();
     let outcome = run().exits(2).says(parts).says(&["error: ", "help: "]);
     assert!(!outcome.stderr.contains("panicked"));

@@ -8,6 +8,7 @@ mod project;
 mod settings;
 mod snapshot;
 mod stamp;
+mod tools;
 mod verify;
 
 use buckal_tests::{Registry, Sandbox, manifest};
