@@ -12,6 +12,9 @@ _LINUX_C = {"compiler": "cc", "compiler_type": "gcc", "cxx_compiler": "g++", "li
 
 def toolchains() -> None:
     """Leaves out any toolchain that the file has already defined."""
+
+    # Where the C toolchain is ours, generated targets do as Cargo does, and need no analysis of it.
+    native.toolchain_alias(name = "buckal.cxx", actual = ":cxx" if rule_exists("cxx") else "buckal//:no-toolchain", visibility = ["PUBLIC"])
     for name, (toolchain, attributes) in {
         "cxx": (system_cxx_toolchain, _LINUX_C if host_info().os.is_linux else {}),
         "genrule": (system_genrule_toolchain, {}),

@@ -2,7 +2,9 @@
 
 load("@buckal//platforms:cache.bzl", "GUARDED", "UPLOAD")
 load("@buckal//platforms:triples.bzl", "CURRENT_TRIPLE")
-load("@buckal//rules:spec.bzl", "line")
+load("@buckal//rules:chosen.json", _CHOSEN = "value")
+load("@buckal//rules:compilers.bzl", "CToolsInfo", "C_TOOLS", "OwnRustInfo", "RUST", "rust_of")
+load("@buckal//rules:release.bzl", "IS_PINNED", "ReleaseInfo", "release_program")
 load("@prelude//rust:rust_toolchain.bzl", "PanicRuntime", "RustToolchainInfo")
 
 # The library that tells the runner which variables a step reads.
@@ -10,35 +12,53 @@ RunnerInfo = provider(fields = {"watcher": provider_field(Artifact)})
 
 RUNNER = attrs.default_only(attrs.exec_dep(default = "buckal//:runner", providers = [RunInfo]))
 
-def _identify_host(ctx: AnalysisContext) -> Artifact:
-    """What the runner's own key needs, before there is a runner to probe with."""
+_TRIPLE = attrs.string(default = CURRENT_TRIPLE)
+
+_COMPILERS = read_root_config("buckal", "compilers", "")
+
+def placement(rust: RustToolchainInfo) -> dict[str, bool]:
+    """Only this machine has a compiler that is no input. Any other runs where the execution platform can."""
+    return {"prefer_local" if len(cmd_args(rust.compiler).inputs) else "local_only": True}
+
+def _identify_host(ctx: AnalysisContext, rustc: list[typing.Any], is_for_one_daemon: bool, **options) -> Artifact:
+    """What a key needs where there is no runner to probe with."""
     answer = ctx.actions.declare_output("host", has_content_based_path = False)
-    if host_info().os.is_windows:
-        command = ["cmd", "/c", "rustc", "-vV", ">", answer.as_output()]
+    question = [rustc, "-vV"] if rustc else ["echo", "downloaded"]
+    if "-windows" in ctx.attrs.triple:
+        command = ["cmd", "/c", question, ">", answer.as_output()]
+        command += ["&&", "echo", "%BUCK2_DAEMON_UUID%", ">>", answer.as_output()] if is_for_one_daemon else []
     else:
-        command = ["sh", "-c", 'export LC_ALL=C; { cc --version; ldd --version; rustc -vV; } > "$0" 2>&1', answer.as_output()]
-    ctx.actions.run(command, category = "buckal_host", local_only = True, allow_cache_upload = False)
+        daemon = 'echo "$BUCK2_DAEMON_UUID"; ' if is_for_one_daemon else ""
+        script = "export LC_ALL=C; { cc --version; ldd --version; " + daemon + '} > "$0" 2>&1; "$@" >> "$0"'
+        command = ["sh", "-c", script, answer.as_output(), question]
+    ctx.actions.run(cmd_args(command), category = "buckal_host", allow_cache_upload = False, **options)
     return answer
 
 def _runner_impl(ctx: AnalysisContext) -> list[Provider]:
+    rust, is_windows = rust_of(ctx.attrs._rust), "-windows" in ctx.attrs.triple
+    rustc = cmd_args(rust.compiler, cmd_args(rust.sysroot_path or [], format = "--sysroot={}"), absolute_prefix = "./")
+
     # Another name gives every action another key, so a daemon that has lost its cache does not
     # count on the outputs that it had left there.
-    name = ("runner-shared" if GUARDED else "runner") + (".exe" if host_info().os.is_windows else "")
-    host = [_identify_host(ctx)] if GUARDED else []
+    name = ("runner-shared" if GUARDED else "runner") + (".exe" if is_windows else "")
+    host = [_identify_host(ctx, [rustc], False, env = rust.rustc_env, **placement(rust))] if GUARDED else []
     listing = ctx.actions.write("sources", ctx.attrs.srcs, has_content_based_path = False)
+
+    # The project's flags are for its own programs, and may not suit a preloaded library.
+    linker = ctx.attrs._c_tools[CToolsInfo].programs.get("linker")
+    spare = {"BUCKAL_LINKER": cmd_args(cmd_args(linker, absolute_prefix = "./", quote = "shell"), delimiter = " ")} if linker else {}
 
     def build(name: str, main: Artifact, flags: list[str]) -> Artifact:
         output = ctx.actions.declare_output(name, has_content_based_path = False)
-        flags = flags + ["--edition=2021", "--cap-lints=allow", "-Cdebug-assertions=off", "-Cstrip=symbols"]
-        command = ["sh", ctx.attrs.script, output.as_output(), listing, flags, main]
-        if host_info().os.is_windows:
-            command = ["rustc", flags, main, "-o", output.as_output()]
+        words = [rustc, flags, "--edition=2021", "--cap-lints=allow", "-Cdebug-assertions=off", "-Cstrip=symbols", main]
+        command = [words, "-o", output.as_output()] if is_windows else ["sh", ctx.attrs.script, output.as_output(), listing, words]
         ctx.actions.run(
             cmd_args(command, hidden = ctx.attrs.srcs + host),
             category = "buckal_runner",
             identifier = name,
-            local_only = True,
             allow_cache_upload = UPLOAD,
+            env = rust.rustc_env | spare,
+            **placement(rust)
         )
         return output
 
@@ -48,31 +68,44 @@ def _runner_impl(ctx: AnalysisContext) -> list[Provider]:
 
 runner = rule(
     impl = _runner_impl,
-    attrs = {"main": attrs.source(), "script": attrs.source(), "srcs": attrs.list(attrs.source()), "watcher": attrs.source()},
+    attrs = {
+        "main": attrs.source(),
+        "script": attrs.source(),
+        "srcs": attrs.list(attrs.source()),
+        "triple": _TRIPLE,
+        "watcher": attrs.source(),
+        "_c_tools": C_TOOLS,
+        "_rust": RUST,
+    },
 )
 
-def run_probe(ctx: AnalysisContext, request: list[typing.Any]) -> Artifact:
-    """Asks this machine about its compilers. A new `buckal.compilers` asks again."""
-    request = ctx.actions.write("probe.request", request + (["shared"] if GUARDED else []), has_content_based_path = False)
+def run_probe(ctx: AnalysisContext, request: list[typing.Any], compilers: cmd_args, rust: RustToolchainInfo) -> (Artifact, list[Artifact]):
+    """Asks the compilers about themselves, anew for each `buckal.compilers`. Gives the answer, and their files."""
+    request = request + [compilers] + (["shared"] if GUARDED else [])
+    request, written = ctx.actions.write("probe.request", request, allow_args = True, has_content_based_path = False)
     answer = ctx.actions.declare_output("probe", has_content_based_path = False)
-    ctx.actions.run(
-        [ctx.attrs._runner[RunInfo], "probe", request, answer.as_output()],
-        category = "buckal_probe",
-        env = {"BUCKAL_COMPILERS": _COMPILERS},
-        local_only = True,
-        allow_cache_upload = False,
-    )
-    return answer
 
-_COMPILERS = read_root_config("buckal", "compilers", "")
+    # This file brings the others along. `compilers` itself may hold macros, which no command file could take.
+    carrier, _ = ctx.actions.write("compilers", compilers, allow_args = True, with_inputs = True, has_content_based_path = False)
+    files = [carrier] + written
+    ctx.actions.run(
+        cmd_args(ctx.attrs._runner[RunInfo], "probe", request, answer.as_output(), hidden = files),
+        category = "buckal_probe",
+        allow_cache_upload = False,
+        env = {"BUCKAL_COMPILERS": _COMPILERS},
+        metadata_env_var = "BUCKAL_PROBE_INPUTS",
+        metadata_path = "inputs.json",
+        **placement(rust)
+    )
+    return answer, files
 
 def _probe_impl(ctx: AnalysisContext) -> list[Provider]:
-    return [DefaultInfo(default_output = run_probe(ctx, [line("triple", ctx.attrs.triple)]))]
+    # Nothing looks into what a hand-written target makes, so under a cache it serves this daemon alone.
+    options = {"env": {"BUCKAL_COMPILERS": _COMPILERS}, "prefer_local" if IS_PINNED else "local_only": True}
+    return [DefaultInfo(default_output = _identify_host(ctx, [] if IS_PINNED else ["rustc"], GUARDED, **options))]
 
-probe = rule(
-    impl = _probe_impl,
-    attrs = {"triple": attrs.string(default = CURRENT_TRIPLE), "_runner": RUNNER},
-)
+# What hand-written targets know of this machine. The runner cannot ask, since their toolchain compiles it.
+probe = rule(impl = _probe_impl, attrs = {"triple": _TRIPLE})
 
 def _launcher_impl(ctx: AnalysisContext) -> list[Provider]:
     runner = ctx.attrs._runner[RunInfo]
@@ -84,26 +117,40 @@ def _launcher_impl(ctx: AnalysisContext) -> list[Provider]:
 launcher = rule(impl = _launcher_impl, attrs = {"_runner": RUNNER})
 
 def _rust_toolchain_impl(ctx: AnalysisContext) -> list[Provider]:
-    identity = ctx.attrs.probe[DefaultInfo].default_outputs
-    return [
-        DefaultInfo(),
-        RustToolchainInfo(
-            clippy_driver = RunInfo(args = cmd_args("clippy-driver", hidden = identity)),
-            compiler = RunInfo(args = cmd_args("rustc", hidden = identity)),
+    # A dependency cannot give the stock rules a flag, and rustc refuses to unwind through a crate that aborts.
+    aborts = any([ctx.attrs.profile in profiles for profiles in _CHOSEN["aborting"].values()])
+
+    def info(identity: list[Artifact]) -> RustToolchainInfo:
+        def program(name: str) -> RunInfo:
+            words = release_program(ctx.attrs._release[ReleaseInfo], ctx.attrs.triple, name) if IS_PINNED else name
+            return RunInfo(args = cmd_args(words, hidden = identity))
+
+        return RustToolchainInfo(
+            clippy_driver = program("clippy-driver"),
+            compiler = program("rustc"),
             default_edition = "2021",
             # This would set RUSTC_BOOTSTRAP, and compile each library twice.
             nightly_features = False,
             panic_runtime = PanicRuntime("unwind"),
+            rustc_binary_flags = ["-Cpanic=abort"] if aborts else [],
             rustc_target_triple = ctx.attrs.triple,
-            rustdoc = RunInfo(args = cmd_args("rustdoc", hidden = identity)),
-        ),
-    ]
+            # These follow the flags of a binary.
+            rustc_test_flags = ["-Cpanic=unwind"] if aborts else [],
+            rustdoc = program("rustdoc"),
+        )
+
+    return [DefaultInfo(), info(ctx.attrs.probe[DefaultInfo].default_outputs), OwnRustInfo(bare = info([]))]
 
 rust_toolchain = rule(
     impl = _rust_toolchain_impl,
     attrs = {
         "probe": attrs.exec_dep(default = "buckal//:probe"),
-        "triple": attrs.string(default = CURRENT_TRIPLE),
+        "profile": attrs.string(default = read_root_config("buckal", "profile", "dev")),
+        "triple": _TRIPLE,
+        "_release": attrs.default_only(attrs.exec_dep(default = "buckal//:release")),
     },
     is_toolchain_rule = True,
 )
+
+# Stands where the project has chosen no toolchain.
+no_toolchain = rule(impl = lambda _ctx: [DefaultInfo()], attrs = {}, is_toolchain_rule = True)

@@ -1,11 +1,14 @@
 # Compiles the runner, or takes the copy that an earlier project of this machine has left.
-# Arguments: the output, the file that lists the sources, and then those of rustc.
+# Arguments: the output, the file that lists the sources, and then the compiler's command.
 output=$1 sources=$2
 shift 2
 
 digest() { sha256sum 2>/dev/null || shasum -a 256; }
 identity() {
-    rustc -vV && cc --version && uname -srm && echo "$@"
+    "$@" -vV
+    cc --version || eval "$BUCKAL_LINKER --version"
+    uname -srm
+    echo "$@"
     while IFS= read -r source; do cat "$source"; done <"$sources"
 }
 
@@ -16,7 +19,15 @@ if [ -n "$key" ] && cp "$kept" "$output" 2>/dev/null && [ "$(digest <"$output")"
     exit 0
 fi
 rm -f "$output"
-rustc "$@" -o "$output" || exit
+
+# A machine whose C toolchain is the project's may have no other.
+if [ -n "$BUCKAL_LINKER" ] && ! command -v cc >/dev/null; then
+    linker=./$output.linker
+    printf '#!/bin/sh\nexec %s "$@"\n' "$BUCKAL_LINKER" >"$linker" && chmod +x "$linker"
+    trap 'rm -f "$linker"' EXIT
+    set -- "$@" "-Clinker=$linker"
+fi
+"$@" -o "$output" || exit
 
 # Keeping it only saves time, so a failure is none.
 if [ -n "$key" ]; then
