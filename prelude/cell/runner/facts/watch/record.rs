@@ -29,6 +29,8 @@ pub struct Record {
     pub variables: BTreeSet<String>,
     /// What the programs that the step started asked for.
     pub tool_variables: BTreeSet<String>,
+    /// All that each program asked for, incidental or not. A process that only forked has no path.
+    pub asked: BTreeMap<PathBuf, BTreeSet<String>>,
     /// Any variable that starts with one of these may have been read, unless it is incidental.
     pub variable_prefixes: BTreeSet<String>,
     /// What the step left changed or removed, its own outputs included.

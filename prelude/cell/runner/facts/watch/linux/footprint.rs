@@ -48,9 +48,12 @@ impl Footprint {
             return;
         }
         self.reads_processor |= path.as_os_str() == "/proc/cpuinfo";
-        let Some(path) = self.settle(path).filter(|path| !self.is_own(path)) else {
+        let Some(path) = self.settle(path) else {
             return;
         };
+        if self.is_own(&path) {
+            return self.look_through_own_link(&path, access);
+        }
         let access = match path.symlink_metadata() {
             Err(_) => Access::Missing,
             Ok(found) if access == Access::Read && !found.is_file() && !path.is_file() => {
@@ -62,6 +65,17 @@ impl Footprint {
         // What has appeared since is not what the step first acted on.
         if *known != Access::Missing {
             *known = access.max(*known);
+        }
+    }
+
+    /// A link that the step has made may lead to a file that it has not.
+    fn look_through_own_link(&mut self, path: &Path, access: Access) {
+        let mut own = path.ancestors().take_while(|it| self.is_own(it));
+        let Some(link) = own.find(|it| it.is_symlink()) else {
+            return;
+        };
+        if let (Ok(real), Ok(rest)) = (link.canonicalize(), path.strip_prefix(link)) {
+            self.look(&real.join(rest), access);
         }
     }
 

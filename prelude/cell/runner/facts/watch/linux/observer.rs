@@ -56,6 +56,8 @@ struct Observer {
     record: Record,
     footprint: Footprint,
     processes: HashMap<u32, Program>,
+    /// The file that each process runs.
+    files: HashMap<u32, PathBuf>,
     scripts: BTreeSet<PathBuf>,
     /// With who asked.
     variables: BTreeSet<(Vec<u8>, Program)>,
@@ -70,6 +72,7 @@ pub fn observe(listener: &Listener, stop: &UnixStream, running: Option<u32>, not
         let path = std::fs::read_link(format!("/proc/{process}/exe")).unwrap_or_default();
         let program = observer.classify(&path);
         observer.processes.insert(process, program);
+        observer.files.insert(process, path);
     }
     loop {
         let event = listener.next(Some(stop));
@@ -96,6 +99,11 @@ impl Observer {
         if call.number == FACCESSAT as u32 && arguments[0] as i32 == VARIABLES_FOLDER {
             let asker = self.processes.get(&(arguments[2] as u32));
             let name = caller::text(call, arguments[1])?;
+            let file = self.files.get(&(arguments[2] as u32)).cloned();
+            let asked = self.record.asked.entry(file.unwrap_or_default());
+            asked
+                .or_default()
+                .insert(String::from_utf8_lossy(&name).into());
             self.variables
                 .insert((name, asker.copied().unwrap_or(Program::Tool)));
             return Ok(());
@@ -206,6 +214,7 @@ impl Observer {
             self.may_read(variables_in_script(&line).chain(upper_case_words(&line)));
         }
         self.processes.insert(call.thread, program);
+        self.files.insert(call.thread, path);
         Ok(())
     }
 
