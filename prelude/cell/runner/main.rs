@@ -8,6 +8,7 @@
 mod cargo;
 mod cores;
 mod digests;
+mod doctests;
 mod error;
 mod facts;
 mod files;
@@ -33,7 +34,9 @@ fn main() -> ExitCode {
         .skip(1)
         .map(|argument| argument.to_string_lossy().into_owned())
         .collect();
-    match toolchain::wrapper::run().unwrap_or_else(|| run(&arguments)) {
+    let as_tool = doctests::is_compiler().then(doctest::compile);
+    let as_tool = as_tool.or_else(toolchain::wrapper::run);
+    match as_tool.unwrap_or_else(|| run(&arguments)) {
         Ok(code) => ExitCode::from(code),
         Err(error) => {
             eprintln!("error: {error}");

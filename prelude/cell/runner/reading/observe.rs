@@ -55,13 +55,7 @@ impl Observed {
             *access == Access::Read && (path.ends_with("bin/git") || path.ends_with("bin/cargo"))
         });
         // The probe stands for the toolchain.
-        let sysroot = unit.toolchain.sysroot()?;
-        // A system's own rustc shares `/usr` with everything else.
-        let own = if sysroot.join("include").exists() {
-            sysroot.join("lib/rustlib")
-        } else {
-            sysroot
-        };
+        let own = unit.toolchain.own_folder()?;
         record.forget_below(&own);
         record.forget_below(&own.canonicalize().unwrap_or(own));
         let (given, paths) = (&unit.toolchain.given, &mut record.paths);

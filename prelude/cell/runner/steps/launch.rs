@@ -5,6 +5,7 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use super::describe;
 use crate::cargo::environment;
 use crate::cargo::scripts::Scripts;
 use crate::error::{self, Result};
@@ -44,6 +45,13 @@ pub fn test(unit: &str, layout: &str, arguments: &[&str]) -> Result<u8> {
     let mut command = command(&unit, &target)?;
     match arguments {
         ["--buckal-write-script", file] => write_script(&command, file.as_ref()).map(|()| 0),
+        [describe::FLAG] => {
+            let mut description = Spec::default();
+            let program = target.join(unit.spec.text("place")?);
+            description.add("subject", files::text(&program));
+            description.add("scratch", files::text(&target));
+            describe::print(&unit, command.current_dir(&unit.root), description)
+        }
         _ => error::become_or_wait(command.args(arguments).current_dir(&unit.root)),
     }
 }

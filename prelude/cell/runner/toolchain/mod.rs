@@ -99,6 +99,15 @@ impl Toolchain {
         Ok(self.once("sysroot", ask)?.trim_end().into())
     }
 
+    /// What holds nothing but the toolchain. A system's own rustc shares `/usr` with everything else.
+    pub fn own_folder(&self) -> Result<PathBuf> {
+        let sysroot = self.sysroot()?;
+        Ok(match sysroot.join("include").exists() {
+            true => sysroot.join("lib/rustlib"),
+            false => sysroot,
+        })
+    }
+
     /// The folder of the standard library's shared objects.
     pub fn library_folder(&self, triple: &str) -> Result<PathBuf> {
         Ok(self.sysroot()?.join("lib/rustlib").join(triple).join("lib"))
