@@ -6,6 +6,7 @@
 
 mod cargo;
 mod folders;
+mod passes;
 mod portable;
 mod process;
 mod report;
@@ -16,6 +17,7 @@ pub use buckal_workspace::roots::cache_root as project_root;
 pub use buckal_workspace::settings::{Artifact, CacheSettings, WorktreeSettings};
 use buckal_workspace::{files as platform, git};
 pub use cargo::{CargoCommand, Miss, last_misses, why_not_watching};
+pub use passes::{PassedTests, Stream, TestLaunch, Transcript, WatchedRun};
 pub use report::Reporter;
 pub use store::location::cache_folder;
 pub use worktree::{Project, add_worktree};

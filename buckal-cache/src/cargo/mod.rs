@@ -5,7 +5,7 @@
 mod formats;
 mod project;
 mod transfer;
-mod validity;
+pub(crate) mod validity;
 
 use std::ffi::OsString;
 use std::process::ExitStatus;

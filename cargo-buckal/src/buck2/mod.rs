@@ -3,6 +3,7 @@
 mod build;
 mod compilers;
 pub(crate) mod documentation;
+mod execution;
 mod json;
 pub(crate) mod junit;
 mod learning;
@@ -11,6 +12,7 @@ mod news;
 mod options;
 pub(crate) mod packages;
 pub(crate) mod process;
+pub(crate) mod remembering;
 mod report;
 pub(crate) mod select;
 pub(crate) mod testing;

@@ -1,18 +1,21 @@
 //! Runs test programs here, with the caller's variables, and shows their output in Cargo's order.
 
 use std::ffi::OsString;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Sender};
-use std::time::{Duration, Instant};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
+use buckal_cache::{PassedTests, Reporter, Stream, TestLaunch};
+use rayon::prelude::*;
 
 use super::build::Build;
-use super::process;
+use super::execution::{Event, execute};
 use super::units::{Root, Unit};
+use super::{process, remembering};
 use crate::system::shell;
 
 pub(crate) struct Plan<'a> {
@@ -21,6 +24,8 @@ pub(crate) struct Plan<'a> {
     pub(crate) width: usize,
     pub(crate) keeps_output: bool,
     pub(crate) stops_at_failure: bool,
+    /// The programs that need not run again, and who hears of a team's cache.
+    pub(crate) passed: Option<(&'a PassedTests, &'a dyn Reporter)>,
 }
 
 pub(crate) struct Ran<'a> {
@@ -28,30 +33,36 @@ pub(crate) struct Ran<'a> {
     pub(crate) status: ExitStatus,
     pub(crate) time: Duration,
     pub(crate) stdout: Vec<u8>,
+    pub(crate) is_remembered: bool,
 }
 
-enum Event {
-    Began,
-    Stdout(Vec<u8>),
-    Stderr(Vec<u8>),
-    Ended(std::io::Result<ExitStatus>, Duration),
+/// How a program is started.
+enum Job<'a> {
+    Plain(Box<Command>),
+    /// With the argument that chooses its colours.
+    Remembered(&'a PassedTests, Box<TestLaunch>, Option<OsString>),
 }
 
 /// Gives the programs that have run.
 pub(crate) fn run<'a>(build: &Build, roots: &'a [Root], plan: &Plan<'_>) -> Result<Vec<Ran<'a>>> {
-    let is_piped = plan.keeps_output || plan.width > 1 && roots.len() > 1;
-    let (mut queue, mut outputs) = (Vec::new(), Vec::new());
-    for root in roots {
-        let (sender, receiver) = mpsc::channel();
-        queue.push((command(root, plan, is_piped)?, sender));
-        outputs.push(receiver);
+    let is_piped = plan.keeps_output || plan.passed.is_some() || plan.width > 1 && roots.len() > 1;
+    let jobs = roots.par_iter().map(|root| job(root, plan, is_piped));
+    let jobs = jobs.collect::<Result<Vec<_>>>()?;
+    if let Some((passed, reporter)) = plan.passed {
+        let launches = jobs.iter().filter_map(|job| match job {
+            Job::Plain(_) => None,
+            Job::Remembered(_, launch, _) => Some(&**launch),
+        });
+        passed.fetch(&Vec::from_iter(launches), reporter);
     }
-    let (queue, is_stopped) = (Mutex::new(queue.into_iter()), AtomicBool::new(false));
+    let (senders, outputs): (Vec<_>, Vec<_>) = roots.iter().map(|_| mpsc::channel()).unzip();
+    let queue = Mutex::new(jobs.into_iter().zip(senders));
+    let is_stopped = AtomicBool::new(false);
     let work = || {
-        let Some((command, sender)) = queue.lock().ok().and_then(|mut queue| queue.next()) else {
+        let Some((job, sender)) = queue.lock().ok().and_then(|mut queue| queue.next()) else {
             return false;
         };
-        if !is_stopped.load(Ordering::Relaxed) && !execute(command, &sender) {
+        if !is_stopped.load(Ordering::Relaxed) && !perform(job, plan, &sender) {
             is_stopped.store(plan.stops_at_failure, Ordering::Relaxed);
         }
         true
@@ -61,43 +72,91 @@ pub(crate) fn run<'a>(build: &Build, roots: &'a [Root], plan: &Plan<'_>) -> Resu
             scope.spawn(|| while work() {});
         }
         let mut all = Vec::new();
-        for (Root { unit, label, .. }, events) in roots.iter().zip(outputs) {
+        for (root, events) in roots.iter().zip(outputs) {
             if !is_piped && !is_stopped.load(Ordering::Relaxed) {
-                announce(build, "Running", unit);
+                announce(build, "Running", &root.unit);
             }
             let _ = is_piped || work();
-            let mut stdout = Vec::new();
-            for event in events {
-                match event {
-                    Event::Began if is_piped => announce(build, "Running", unit),
-                    Event::Began => {}
-                    Event::Stdout(bytes) => {
-                        let mut out = std::io::stdout().lock();
-                        let _ = out.write_all(&bytes).and_then(|()| out.flush());
-                        stdout.extend(bytes.iter().filter(|_| plan.keeps_output));
-                    }
-                    Event::Stderr(bytes) => drop(std::io::stderr().write_all(&bytes)),
-                    Event::Ended(status, time) => {
-                        let status = status.with_context(|| format!("cannot run `{label}`"))?;
-                        explain(unit, status);
-                        all.push(Ran {
-                            unit,
-                            status,
-                            time,
-                            stdout,
-                        });
-                        break;
-                    }
-                }
-            }
+            all.extend(show(build, root, events, is_piped, plan.keeps_output)?);
         }
         Ok(all)
     })
 }
 
+/// Tells whether the program has passed.
+fn perform(job: Job<'_>, plan: &Plan<'_>, sender: &Sender<Event>) -> bool {
+    let (status, time) = match job {
+        Job::Plain(command) => {
+            let _ = sender.send(Event::Began);
+            let (status, transcript) = execute(*command, sender);
+            (status, transcript.took)
+        }
+        Job::Remembered(passed, launch, color) => {
+            let command = || ready(launch.command(color.as_slice()), true);
+            let strips = !is_colored() && !is_given(plan, &["--color"]);
+            remembering::recall_or_run(passed, &launch, command, strips, sender)
+        }
+    };
+    let has_passed = status.as_ref().is_ok_and(ExitStatus::success);
+    let _ = sender.send(Event::Ended(status, time));
+    has_passed
+}
+
+/// `None` for a program that was not started.
+fn show<'a>(
+    build: &Build,
+    Root { unit, label, .. }: &'a Root,
+    events: Receiver<Event>,
+    is_piped: bool,
+    keeps_output: bool,
+) -> Result<Option<Ran<'a>>> {
+    let (mut stdout, mut is_remembered, flags) = (Vec::new(), false, flags_for(unit));
+    for event in events {
+        match event {
+            Event::Began if is_piped => announce(build, "Running", unit),
+            Event::Began => {}
+            Event::Recalled => {
+                is_remembered = true;
+                announce(build, "Remembered", unit);
+            }
+            Event::Printed(Stream::Stdout, bytes) => {
+                let mut out = std::io::stdout().lock();
+                let _ = out.write_all(&bytes).and_then(|()| out.flush());
+                stdout.extend(bytes.iter().filter(|_| keeps_output));
+            }
+            Event::Printed(Stream::Stderr, bytes) => drop(std::io::stderr().write_all(&bytes)),
+            Event::Outdated(reason) => shell::verbose("Dirty", format!("`{flags}`: {reason}")),
+            Event::Forgotten(reason) => {
+                shell::note(format!("`{flags}` will run next time too: {reason}"));
+            }
+            Event::Repeated => {
+                stdout.clear();
+                shell::note(format!(
+                    "`{flags}` may have failed for being watched, so it runs again unwatched"
+                ));
+            }
+            Event::Ended(status, time) => {
+                let status = status.with_context(|| format!("cannot run `{label}`"))?;
+                explain(unit, status);
+                return Ok(Some(Ran {
+                    unit,
+                    status,
+                    time,
+                    stdout,
+                    is_remembered,
+                }));
+            }
+        }
+    }
+    Ok(None)
+}
+
 pub(crate) fn announce(build: &Build, verb: &str, unit: &Unit) {
     if unit.is_doctest() {
-        return shell::status("Doc-tests", unit.name());
+        return match verb {
+            "Remembered" => shell::status(verb, format!("doc-tests {}", unit.name())),
+            _ => shell::status("Doc-tests", unit.name()),
+        };
     }
     let kind = if matches!(unit.kind(), "test" | "bench") {
         ""
@@ -127,66 +186,42 @@ fn explain(unit: &Unit, status: ExitStatus) {
     }
 }
 
-fn command(root: &Root, plan: &Plan<'_>, is_piped: bool) -> Result<Command> {
-    let mut command = root.command()?;
+fn job<'a>(root: &Root, plan: &Plan<'a>, is_piped: bool) -> Result<Job<'a>> {
     let has_harness = root.unit.text("harness") != "false";
-    let is_free = |flags: &[&str]| {
-        let mut given = plan.arguments.iter().map(|it| it.to_string_lossy());
-        has_harness && !given.any(|it| flags.iter().any(|flag| it.starts_with(flag)))
-    };
-    let is_colored =
-        anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never;
-    let is_chosen = is_piped && is_colored || shell::options().color.is_some();
-    if is_chosen && is_free(&["--color"]) {
-        command.arg(if is_colored {
-            "--color=always"
-        } else {
-            "--color=never"
-        });
+    let is_free = |flags: &[&str]| has_harness && !is_given(plan, flags);
+    let is_chosen = is_piped && is_colored() || shell::options().color.is_some();
+    let color = if is_colored() { "always" } else { "never" };
+    let color = (is_chosen && is_free(&["--color"])).then(|| format!("--color={color}").into());
+    let is_quiet = shell::options().quiet && !plan.keeps_output;
+    let quiet = (is_quiet && is_free(&["-q", "--quiet", "--format"])).then(|| "--quiet".into());
+    let arguments = Vec::from_iter(quiet.into_iter().chain(plan.arguments.iter().cloned()));
+    if let Some((passed, _)) = plan.passed {
+        match passed.launch(root.command()?, arguments.clone()) {
+            Ok(launch) => return Ok(Job::Remembered(passed, launch.into(), color)),
+            Err(error) => {
+                let flags = flags_for(&root.unit);
+                shell::warning(format!("`{flags}` cannot be remembered: {error:#}"));
+            }
+        }
     }
-    if shell::options().quiet && !plan.keeps_output && is_free(&["-q", "--quiet", "--format"]) {
-        command.arg("--quiet");
-    }
+    let mut command = root.command()?;
+    command.args(color).args(arguments);
+    Ok(Job::Plain(ready(command, is_piped).into()))
+}
+
+fn ready(mut command: Command, is_piped: bool) -> Command {
     if is_piped {
         command.stdout(Stdio::piped()).stderr(Stdio::piped());
     }
-    process::announce(command.args(plan.arguments));
-    Ok(command)
+    process::announce(&command);
+    command
 }
 
-/// Tells whether the program has passed.
-fn execute(mut command: Command, sender: &Sender<Event>) -> bool {
-    let started = Instant::now();
-    let _ = sender.send(Event::Began);
-    let status = command.spawn().and_then(|mut child| {
-        let (open, closed) = mpsc::channel::<()>();
-        forward(child.stdout.take(), sender, Event::Stdout, open.clone());
-        forward(child.stderr.take(), sender, Event::Stderr, open);
-        let status = child.wait();
-        // A process that the test has left behind may keep the pipes open for good.
-        let _ = closed.recv_timeout(Duration::from_secs(1));
-        status
-    });
-    let has_passed = status.as_ref().is_ok_and(ExitStatus::success);
-    let _ = sender.send(Event::Ended(status, started.elapsed()));
-    has_passed
+fn is_given(plan: &Plan<'_>, flags: &[&str]) -> bool {
+    let mut given = plan.arguments.iter().map(|it| it.to_string_lossy());
+    given.any(|it| flags.iter().any(|flag| it.starts_with(flag)))
 }
 
-/// `open` is dropped at the pipe's end.
-fn forward(
-    pipe: Option<impl Read + Send + 'static>,
-    sender: &Sender<Event>,
-    event: fn(Vec<u8>) -> Event,
-    open: Sender<()>,
-) {
-    let (Some(mut pipe), sender) = (pipe, sender.clone()) else {
-        return;
-    };
-    std::thread::spawn(move || {
-        let mut buffer = [0; 8192];
-        while let Ok(count @ 1..) = pipe.read(&mut buffer) {
-            let _ = sender.send(event(buffer[..count].to_vec()));
-        }
-        drop(open);
-    });
+fn is_colored() -> bool {
+    anstream::AutoStream::choice(&std::io::stdout()) != anstream::ColorChoice::Never
 }

@@ -21,6 +21,7 @@ pub(crate) struct Contents {
     file: Utf8PathBuf,
     known: Mutex<Known>,
     has_news: AtomicBool,
+    linked: Option<Utf8PathBuf>,
 }
 
 impl Contents {
@@ -30,12 +31,22 @@ impl Contents {
             file,
             known: Mutex::new(serde_json::from_slice(&bytes).unwrap_or_default()),
             has_news: AtomicBool::new(false),
+            linked: None,
         }
+    }
+
+    /// The files in this folder are never edited, but get new names, which counts as a change.
+    pub(crate) fn linking(self, folder: &Utf8Path) -> Contents {
+        let linked = Some(folder.to_owned());
+        Contents { linked, ..self }
     }
 
     pub(crate) fn digest(&self, path: &Utf8Path) -> Result<Digest> {
         let settled = nanoseconds(SystemTime::now() - TICK);
-        let stamp = Stamp::of(path);
+        let mut stamp = Stamp::of(path);
+        if self.linked.as_ref().is_some_and(|it| path.starts_with(it)) {
+            stamp.changed = stamp.modified;
+        }
         let key = (stamp.size, stamp.modified, stamp.changed, stamp.inode);
         if let Some((_, digest)) = self.known().get(path).filter(|it| it.0 == key) {
             return Ok(*digest);

@@ -8,13 +8,14 @@ use std::time::SystemTime;
 
 use anyhow::{Result, anyhow, ensure};
 use buckal_prelude::facts::file_identity::{is_executable, last_change};
+use buckal_prelude::facts::watch::Access;
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::contents::Contents;
 use super::walk::{Found, Skip, walk};
-use crate::cargo::formats::site::BuildSite;
+use crate::portable::roots::Roots;
 use crate::store::{Digest, Store};
 use crate::{git, platform};
 
@@ -43,6 +44,18 @@ pub(crate) enum Input {
     Commit,
     /// The branch, the remotes and which files differ from the commit.
     Repository,
+}
+
+impl Input {
+    /// What a step knows of a portable path after an access.
+    pub(crate) fn of(path: String, access: Access) -> Input {
+        match access {
+            Access::Missing | Access::Probed => Input::Probe(path),
+            Access::Listed => Input::Listing(path),
+            Access::Read => Input::File(path),
+            Access::Tree => Input::Tree(path),
+        }
+    }
 }
 
 impl fmt::Display for Input {
@@ -79,9 +92,19 @@ const ABSENT: Measure = Measure {
     changed: SystemTime::UNIX_EPOCH,
 };
 
+/// Where inputs are.
+pub(crate) struct Folders {
+    pub(crate) checkout: Utf8PathBuf,
+    /// These two hold outputs.
+    pub(crate) build: Utf8PathBuf,
+    pub(crate) target: Utf8PathBuf,
+    /// All that a portable path may start with.
+    pub(crate) places: Roots,
+}
+
 /// Reads each input once.
-pub(crate) struct Inputs<'a> {
-    workspace: &'a BuildSite,
+pub(crate) struct Inputs {
+    pub(crate) folders: Folders,
     search_path: Option<String>,
     own_contents: Contents,
     /// Those of files outside the checkout, which other checkouts read too.
@@ -91,16 +114,17 @@ pub(crate) struct Inputs<'a> {
     git_folders: OnceLock<Vec<Utf8PathBuf>>,
 }
 
-impl<'a> Inputs<'a> {
+impl Inputs {
     pub(crate) fn new(
-        workspace: &'a BuildSite,
+        folders: Folders,
+        own_contents: Contents,
         store: &Store,
         search_path: Option<&str>,
-    ) -> Inputs<'a> {
+    ) -> Inputs {
         Inputs {
-            workspace,
+            folders,
             search_path: search_path.map(Into::into),
-            own_contents: Contents::read(workspace.build.join(".buckal-digests-v1.json")),
+            own_contents,
             system_contents: Contents::read(store.root().with_file_name("digests-v1.json")),
             measures: Memo::new(),
             edited: Memo::new(),
@@ -122,9 +146,9 @@ impl<'a> Inputs<'a> {
     }
 
     fn content(&self, path: &Utf8Path) -> Result<Digest> {
-        let BuildSite {
+        let Folders {
             checkout, build, ..
-        } = self.workspace;
+        } = &self.folders;
         match path.starts_with(checkout) || path.starts_with(build) {
             true => self.own_contents.digest(path),
             false => self.system_contents.digest(path),
@@ -158,7 +182,7 @@ impl<'a> Inputs<'a> {
 
     /// Whether a path is among Git's own files for this checkout.
     pub(crate) fn is_gits(&self, path: &Utf8Path) -> bool {
-        let checkout = &self.workspace.checkout;
+        let checkout = &self.folders.checkout;
         let locate = || {
             let common = git::text(git::at(checkout).args(["rev-parse", "--git-common-dir"]));
             let common = common
@@ -171,21 +195,17 @@ impl<'a> Inputs<'a> {
     }
 
     fn resolve(&self, portable: &str) -> Utf8PathBuf {
-        self.workspace.places.resolve(portable)
+        self.folders.places.resolve(portable)
     }
 
-    fn read(&self, input: &Input) -> Result<Measure> {
-        let checkout = &self.workspace.checkout;
+    /// Unlike [`Inputs::measure`], this looks again each time.
+    pub(crate) fn read(&self, input: &Input) -> Result<Measure> {
+        let checkout = &self.folders.checkout;
         match input {
             Input::File(path) => self.file(&self.resolve(path)),
             Input::Probe(path) => Ok(self.probe(&self.resolve(path))),
             Input::Listing(path) => Ok(self.listing(&self.resolve(path))),
-            Input::Program(name) => {
-                match which::which_in(name, self.search_path.as_ref(), checkout) {
-                    Ok(path) => self.file(&Utf8PathBuf::try_from(path)?),
-                    Err(_) => Ok(ABSENT),
-                }
-            }
+            Input::Program(name) => self.program(name, self.search_path.as_deref()),
             Input::Above(path) => {
                 let found = checkout
                     .ancestors()
@@ -218,6 +238,13 @@ impl<'a> Inputs<'a> {
         }
     }
 
+    pub(crate) fn program(&self, name: &str, search_path: Option<&str>) -> Result<Measure> {
+        match which::which_in(name, search_path, &self.folders.checkout) {
+            Ok(path) => self.file(&Utf8PathBuf::try_from(path)?),
+            Err(_) => Ok(ABSENT),
+        }
+    }
+
     fn file(&self, path: &Utf8Path) -> Result<Measure> {
         if !path.is_file() {
             return Ok(self.probe(path));
@@ -232,7 +259,7 @@ impl<'a> Inputs<'a> {
             return ABSENT;
         }
         let link = path.read_link_utf8().unwrap_or_default();
-        let link = self.workspace.places.portable(&link);
+        let link = self.folders.places.portable(&link);
         let (kind, changed) = match path.metadata() {
             // It is a file in a worktree, and a folder in a clone.
             Ok(_) if path.ends_with(".git") => ("git".to_owned(), ABSENT.changed),
@@ -269,9 +296,9 @@ impl<'a> Inputs<'a> {
         let (base, skip) = match input {
             Input::Tree(path) => (self.resolve(path), Skip::BuildFolders),
             Input::Package(path) => (self.resolve(path), Skip::Installed),
-            _ => (self.workspace.checkout.clone(), Skip::Installed),
+            _ => (self.folders.checkout.clone(), Skip::Installed),
         };
-        let mut found = walk(&base, &self.workspace.build, skip)?;
+        let mut found = walk(&base, &self.folders.build, skip)?;
         found.retain(|it| {
             let is_code = it.path.extension() == Some("rs") || it.path.ends_with("Cargo.toml");
             match input {
@@ -303,12 +330,12 @@ impl<'a> Inputs<'a> {
 
     /// When a path of the checkout may have been swapped, by renaming a folder above it.
     fn moved(&self, path: &Utf8Path) -> SystemTime {
-        let BuildSite {
+        let Folders {
             checkout,
             build,
             target,
             ..
-        } = self.workspace;
+        } = &self.folders;
         let is_source = |it: &&Utf8Path| {
             it.starts_with(checkout)
                 && it != checkout
@@ -342,14 +369,14 @@ fn latest_change<'a>(paths: impl IntoIterator<Item = &'a Utf8Path>) -> SystemTim
 }
 
 /// Answers that threads share. Two may work one out at once, and the first to finish counts.
-struct Memo<K, V>(Mutex<HashMap<K, V>>);
+pub(crate) struct Memo<K, V>(Mutex<HashMap<K, V>>);
 
 impl<K: Clone + Eq + Hash, V: Clone> Memo<K, V> {
-    fn new() -> Memo<K, V> {
+    pub(crate) fn new() -> Memo<K, V> {
         Memo(Mutex::default())
     }
 
-    fn get(&self, key: &K, work: impl FnOnce() -> V) -> V {
+    pub(crate) fn get(&self, key: &K, work: impl FnOnce() -> V) -> V {
         let lock = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(value) = lock().get(key) {
             return value.clone();

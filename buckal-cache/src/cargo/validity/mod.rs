@@ -1,6 +1,6 @@
 //! What a unit was made from, and whether that is the same here and now.
 
-mod contents;
+pub(crate) mod contents;
 pub(crate) mod describe;
 pub(crate) mod description;
 pub(crate) mod graph;
@@ -8,6 +8,7 @@ mod guess;
 pub(crate) mod host;
 pub(crate) mod inputs;
 mod observed;
+pub(crate) mod outside;
 pub(crate) mod present;
 pub(crate) mod provenance;
 pub(crate) mod record;

@@ -10,6 +10,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 
 use super::description::{Description, Subject};
 use super::inputs::Input;
+use super::outside;
 use super::record::Place;
 use crate::cargo::formats::site::BuildSite;
 
@@ -69,7 +70,9 @@ impl<'a, 'g> Scope<'a, 'g> {
             .iter()
             .map(|(path, access)| Ok((self.spell(path)?, *access)));
         let mut paths = paths.collect::<Result<BTreeMap<_, _>>>()?;
-        description.inputs.extend(self.fold_climbs(&mut paths));
+        description
+            .inputs
+            .extend(outside::fold_climbs(&self.workspace.checkout, &mut paths));
         for (path, access) in paths {
             let Some(input) = self.input(&path, access)? else {
                 continue;
@@ -156,13 +159,7 @@ impl<'a, 'g> Scope<'a, 'g> {
         if access == Access::Probed && is_given() {
             return Ok(None);
         }
-        let path = workspace.places.portable(path);
-        Ok(Some(match access {
-            Access::Missing | Access::Probed => Input::Probe(path),
-            Access::Listed => Input::Listing(path),
-            Access::Read => Input::File(path),
-            Access::Tree => Input::Tree(path),
-        }))
+        Ok(Some(Input::of(workspace.places.portable(path), access)))
     }
 
     fn spell(&self, path: &std::path::Path) -> Result<Utf8PathBuf> {
@@ -204,33 +201,6 @@ impl<'a, 'g> Scope<'a, 'g> {
             || self.is_toolchain(path)
     }
 
-    /// A search that goes up from the checkout would pass other folders from another checkout.
-    fn fold_climbs(&self, paths: &mut BTreeMap<Utf8PathBuf, Access>) -> Vec<Input> {
-        let checkout = &self.workspace.checkout;
-        let inside = paths.keys().filter_map(|it| it.strip_prefix(checkout).ok());
-        let is_sought_above = |name: &&Utf8Path| {
-            let above = checkout.parent().map(|it| it.join(name));
-            name.file_name().is_some()
-                && above.is_some_and(|it| !it.starts_with(checkout) && paths.contains_key(&it))
-        };
-        let names: Vec<_> = inside
-            .filter(is_sought_above)
-            .map(Utf8Path::to_owned)
-            .collect();
-        for name in &names {
-            for path in checkout.ancestors().skip(1).map(|it| it.join(name)) {
-                if paths.get(&path) == Some(&Access::Missing) {
-                    paths.remove(&path);
-                }
-            }
-        }
-        names
-            .into_iter()
-            .map(|it| Input::Above(it.into()))
-            .collect()
-    }
-
-    /// Whether data lies where a path such as `../shared` leads, and not among a system's or a person's settings.
     fn is_neighbour(&self, path: &Utf8Path, package: &Utf8Path) -> bool {
         let BuildSite {
             checkout,
@@ -239,15 +209,11 @@ impl<'a, 'g> Scope<'a, 'g> {
             cargo_home,
             ..
         } = self.workspace;
-        let shared = checkout.ancestors().filter(|it| it.parent().is_some());
-        let rest = shared.filter_map(|it| path.strip_prefix(it).ok()).next();
-        let is_hidden_folder = |rest: &Utf8Path| rest.as_str().starts_with('.');
-        let is_program = || path.parent().is_some_and(|it| it.ends_with("bin"));
         ![checkout.as_path(), build, target, cargo_home, package]
             .iter()
             .any(|it| path.starts_with(it))
             && !self.subject.present.inputs.is_gits(path)
-            && rest.is_some_and(|rest| !is_hidden_folder(rest) && !is_program())
+            && outside::lies_beside(checkout, path)
     }
 }
 

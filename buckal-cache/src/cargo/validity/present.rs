@@ -6,8 +6,9 @@ use std::sync::OnceLock;
 use buckal_prelude::facts::variables::is_set_by_cargo;
 use buckal_prelude::facts::watch::is_incidental;
 
+use super::contents::Contents;
 use super::host::Host;
-use super::inputs::Inputs;
+use super::inputs::{Folders, Inputs};
 use crate::cargo::formats::portable_fingerprint::Setting;
 use crate::cargo::formats::site::{BuildSite, Locked};
 use crate::store::{Digest, Store};
@@ -15,16 +16,23 @@ use crate::store::{Digest, Store};
 pub(crate) struct Present<'a> {
     pub(crate) workspace: &'a BuildSite,
     pub(crate) host: &'a Host<'a>,
-    pub(crate) inputs: Inputs<'a>,
+    pub(crate) inputs: Inputs,
     pub(crate) locked: Vec<Locked>,
     is_build_shared: OnceLock<bool>,
 }
 
 impl<'a> Present<'a> {
     pub(crate) fn new(workspace: &'a BuildSite, host: &'a Host<'a>, store: &Store) -> Present<'a> {
+        let folders = Folders {
+            checkout: workspace.checkout.clone(),
+            build: workspace.build.clone(),
+            target: workspace.target.clone(),
+            places: workspace.places.clone(),
+        };
+        let contents = Contents::read(workspace.build.join(".buckal-digests-v1.json"));
         Present {
             workspace,
-            inputs: Inputs::new(workspace, store, host.variable("PATH")),
+            inputs: Inputs::new(folders, contents, store, host.variable("PATH")),
             host,
             locked: workspace.locked_packages(),
             is_build_shared: OnceLock::new(),

@@ -115,7 +115,7 @@ fn dep_info_file(arguments: &[String]) -> Option<Utf8PathBuf> {
 }
 
 /// It lies beside the store, unless the loader could not be given that path.
-fn install_library(store: &Store) -> anyhow::Result<(Utf8PathBuf, Option<TempDir>)> {
+pub(crate) fn install_library(store: &Store) -> anyhow::Result<(Utf8PathBuf, Option<TempDir>)> {
     let mut folder = camino::absolute_utf8(store.root().with_file_name("watch-v1"))?;
     let temporary = folder
         .as_str()

@@ -60,6 +60,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
     let arguments = args.filter.into_iter().chain(args.arguments);
     let plan = Plan {
         arguments: &Vec::from_iter(arguments.chain(["--bench".into()])),
+        passed: None,
         width: 1,
         keeps_output: false,
         stops_at_failure: !args.no_fail_fast,

@@ -5,12 +5,14 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use buckal_workspace::error::refusal;
+use buckal_workspace::settings::Settings;
 use buckal_workspace::text;
 use camino::Utf8PathBuf;
 
+use super::cache::common::Terminal;
 use crate::buck2::select::{self, Selected, Targets, Wanted};
 use crate::buck2::testing::{self, Plan, Ran};
-use crate::buck2::{Goal, junit};
+use crate::buck2::{Goal, junit, remembering};
 use crate::cli::options::BuildOptions;
 use crate::model::buildable::Member;
 use crate::model::packages::TargetKind;
@@ -37,6 +39,12 @@ pub(crate) struct Args {
     /// Write a JUnit report of each test to this file
     #[arg(long, value_name = "FILE", conflicts_with = "no_run")]
     junit: Option<Utf8PathBuf>,
+    /// Skip each test program that has passed before, if all that it read is the same
+    #[arg(long, overrides_with = "no_cached")]
+    cached: bool,
+    /// Run every test program, though buckal.toml has `cache_tests = true`
+    #[arg(long, overrides_with = "cached")]
+    no_cached: bool,
     #[command(flatten)]
     options: BuildOptions,
 }
@@ -90,13 +98,21 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
         true => 1,
         false => build.jobs.unwrap_or_else(rayon::current_num_threads),
     };
+    let is_cached = args.cached || !args.no_cached && Settings::load(&build.workspace)?.cache_tests;
+    let passed = is_cached.then(|| remembering::open(&build)).flatten();
+    let terminal = Terminal::default();
     let plan = Plan {
+        passed: passed.as_ref().map(|it| (it, &terminal as _)),
         arguments: &arguments,
         width,
         keeps_output: args.junit.is_some(),
         stops_at_failure: !args.no_fail_fast && args.junit.is_none(),
     };
     let ran = testing::run(&build, &roots, &plan)?;
+    if let Some(passed) = passed {
+        passed.close(&terminal);
+        summarize(&ran);
+    }
     if let Some(path) = &args.junit {
         junit::write(path, &ran)?;
     }
@@ -105,6 +121,20 @@ pub(crate) fn run(args: Args) -> Result<ExitCode> {
     } else {
         EXIT_TEST_FAILED
     }))
+}
+
+fn summarize(ran: &[Ran<'_>]) {
+    let remembered = ran.iter().filter(|it| it.is_remembered);
+    let names = Vec::from_iter(remembered.map(|it| junit::suite_name(it.unit)));
+    let mut message = format!(
+        "{} run, {} remembered",
+        text::count(ran.len() - names.len(), "target"),
+        names.len()
+    );
+    if !names.is_empty() {
+        message += &format!(": {}", names.join(", "));
+    }
+    shell::status("Summary", message);
 }
 
 /// Whoever asks for one test at a time, or for its output as it comes, means one program at a time too.

@@ -16,7 +16,7 @@ pub(super) const UNUSABLE_STORE: &str =
 
 /// Cargo's own `-q` and `-v` count as ours do.
 #[derive(Default)]
-pub(super) struct Terminal {
+pub(crate) struct Terminal {
     pub(super) quiet: bool,
     pub(super) verbose: bool,
 }
