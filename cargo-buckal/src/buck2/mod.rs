@@ -4,6 +4,7 @@ mod build;
 mod compilers;
 pub(crate) mod documentation;
 mod execution;
+pub(crate) mod health;
 mod json;
 pub(crate) mod junit;
 mod learning;

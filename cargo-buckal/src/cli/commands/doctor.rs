@@ -3,10 +3,11 @@
 use std::process::{Command, ExitCode, Stdio};
 
 use anyhow::Result;
+use buckal_prelude::facts::spec::{ROOT_MARK, Spec};
 use buckal_prelude::facts::{tools, watch};
 use buckal_workspace::settings::Settings;
 
-use crate::buck2::process;
+use crate::buck2::{health, process};
 use crate::sync::{self, Request};
 use crate::system::exit::verdict;
 use crate::system::{shell, toolchain};
@@ -25,14 +26,17 @@ const GET_PYTHON: &str =
     "install Python 3 if you have hand-written rules, such as C++ ones; Rust builds need none";
 
 pub(crate) fn run() -> Result<ExitCode> {
-    let settings = match sync::locate(&Request::default()) {
-        Ok((_, workspace)) => Settings::load(&workspace)?,
-        Err(_) => Settings::default(),
-    };
+    let workspace = sync::locate(&Request::default()).ok().map(|it| it.1);
+    let settings = workspace.as_deref().map(Settings::load).transpose()?;
+    let settings = settings.unwrap_or_default();
+    let has_buck2 = version(&mut Command::new(settings.buck2())).is_ok();
+    let probed = workspace.filter(|_| has_buck2).map(|it| health::probe(&it));
+    let probed = probed.unwrap_or(Ok(None));
     let python = if cfg!(windows) { "python" } else { "python3" };
     let buck2 = Command::new(settings.buck2());
     // rustc finds Microsoft's linker by itself.
-    let needs_c = !cfg!(windows);
+    let needs_c =
+        !cfg!(windows) && !matches!(&probed, Ok(Some(it)) if given(it, "linker").is_some());
     let tools = [
         ("Buck2", buck2, true, process::INSTALL),
         ("Cargo", Command::new(toolchain::cargo()), true, GET_RUST),
@@ -56,6 +60,21 @@ pub(crate) fn run() -> Result<ExitCode> {
             }
         }
     }
+    shell::status("Tested", format!("with Buck2 at commit {}", health::TESTED));
+    if has_buck2 {
+        check_cell(&settings.buck2());
+    }
+    match probed {
+        Ok(answer) => answer.iter().for_each(name_compilers),
+        Err(error) => {
+            shell::warning(format!(
+                "Buck2 cannot tell which compilers a build uses:\n{error:#}"
+            ));
+            shell::help(
+                "run `cargo buckal migrate`, and check the BUCK file of the `toolchains` cell",
+            );
+        }
+    }
     match watch::check() {
         Ok(()) => shell::status("Watching", "the files and variables that each step reads"),
         Err(reason) => shell::status(
@@ -64,6 +83,44 @@ pub(crate) fn run() -> Result<ExitCode> {
         ),
     }
     Ok(verdict(is_ready))
+}
+
+fn check_cell(buck2: &str) {
+    match health::try_cell(buck2) {
+        Ok(None) => shell::status("Loaded", "the `buckal` cell with this Buck2"),
+        Ok(Some(complaint)) => {
+            shell::warning(format!(
+                "this Buck2 cannot load the `buckal` cell:\n{complaint}"
+            ));
+            shell::help(format!(
+                "install a Buck2 that is close to commit {}, or update cargo-buckal",
+                health::TESTED
+            ));
+        }
+        Err(error) => shell::warning(format!("cannot try the `buckal` cell: {error:#}")),
+    }
+}
+
+fn name_compilers(answer: &Spec) {
+    for (name, key) in [("rustc", "rustc"), ("C compiler", "cc")] {
+        let version = answer.get(key).and_then(|it| it.lines().next());
+        let origin = match given(answer, key) {
+            Some(words) => format!(", the project's `{words}`"),
+            None => String::new(),
+        };
+        let version = version.unwrap_or("of no known version");
+        shell::status("Using", format!("{name}: {version}{origin}"));
+    }
+    if let Some(words) = given(answer, "linker") {
+        shell::status("Using", format!("linker: the project's `{words}`"));
+    }
+}
+
+/// The command of a tool that the project's toolchains name.
+fn given(answer: &Spec, tool: &str) -> Option<String> {
+    let words = answer.pairs("tool").filter(|it| it.0 == tool);
+    let words = words.map(|it| it.1.replace(&format!("{ROOT_MARK}/"), ""));
+    Some(words.collect::<Vec<_>>().join(" ")).filter(|it| !it.is_empty())
 }
 
 /// The first line of the answer, or the end of a sentence about the failure.
