@@ -1,10 +1,11 @@
 """Declares what a member links: binaries, examples, tests, benchmarks and C libraries."""
 
 load("@buckal//macros:crate.bzl", "changed", "crate", "is_usable", "row", "tests_of")
-load("@buckal//macros:roles.bzl", "host_role", "in_role", "slot_of", "target_roles")
+load("@buckal//macros:roles.bzl", "HOST_ROLES", "host_role", "in_role", "slot_of", "target_roles")
 load("@buckal//macros:sources.bzl", "rust_files")
 load("@buckal//macros:workspace.bzl", "profile_settings")
 load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
+load("@buckal//rules:hosted.bzl", "cargo_on_host")
 load("@buckal//rules:programs.bzl", "cargo_doctest", "cargo_program", "cargo_programs", "cargo_test")
 load("@buckal//rules:spec.bzl", "line", "lines")
 
@@ -45,7 +46,20 @@ def programs(package: struct) -> None:
                 _test(package, target, target.label + ".unittest", rows, [])
         rows = _rows(package, target, _test_role(target), dev = True) if target.doctest and target == package.library else {}
         if rows:
-            crate(cargo_doctest, target.label + ".doctest", package, target, rows, visibility = target.visibility)
+            _runnable(cargo_doctest, target.label + ".doctest", package, target, rows)
+
+def _runnable(rule: typing.Callable, name: str, package: struct, target: struct, rows: dict[str, struct], **attributes: typing.Any) -> None:
+    """Declares tests or doctests. Those of a macro are compiled for the host, as the macro is."""
+    is_hosted = target.kind == "macro"
+    crate(rule, name + (".host" if is_hosted else ""), package, target, rows, is_hosted = is_hosted, visibility = target.visibility, **attributes)
+    if is_hosted:
+        cargo_on_host(
+            name = name,
+            actual = ":" + name + ".host",
+            compatible_with = only_on(package.platforms),
+            default_target_platform = package.workspace.default_platform,
+            visibility = target.visibility,
+        )
 
 def _other_products(target: struct) -> dict[str, str]:
     """The crate type, by label, of an example or of a library for C."""
@@ -66,7 +80,7 @@ def _own_rows(package: struct, target: struct, role: str, dev: bool) -> dict[str
     return {
         triple: row(package, role, triple, slot, dev)
         for triple, slot in slot_of(package.slots, role).items()
-        if triple in package.platforms and (target.platforms == None or triple in target.platforms.get(role.replace("example", "test"), []))
+        if (package.platforms if role in HOST_ROLES else triple in package.platforms) and (target.platforms == None or triple in target.platforms.get(role.replace("example", "test"), []))
     }
 
 def _rows(package: struct, target: struct, role: str, dev: bool = False, with_library: bool = True) -> dict[str, struct]:
@@ -128,7 +142,7 @@ def _linked(package: struct, target: struct, name: str, rows: dict[str, struct],
         )
 
 def _test(package: struct, target: struct, name: str, rows: dict[str, struct], spec: typing.Any, **attributes: typing.Any) -> None:
-    crate(
+    _runnable(
         cargo_test,
         name,
         package,
@@ -141,6 +155,5 @@ def _test(package: struct, target: struct, name: str, rows: dict[str, struct], s
         run_args = ["--bench"] if target.kind == "bench" else [],
         srcs = rust_files(package, target),
         tested = target.tested,
-        visibility = target.visibility,
         **attributes
     )

@@ -4,6 +4,7 @@ load("@buckal//platforms:triples.bzl", "file_name")
 load("@buckal//rules:crate.bzl", "CRATE_ATTRS", "compiled", "crate_info", "describe", "gather")
 load("@buckal//rules:editor.bzl", "analyzer_info", "diagnostics", "opened_as", "sources_view")
 load("@buckal//rules:graph.bzl", "CrateInfo", "ProgramsInfo", "projected")
+load("@buckal//rules:hosted.bzl", "HOSTED_ATTRS", "held_back")
 load("@buckal//rules:settings.bzl", "SettingsInfo")
 load("@buckal//rules:spec.bzl", "line", "path_lines")
 load("@buckal//rules:views.bzl", "LAUNCHER", "started", "views")
@@ -66,15 +67,16 @@ def _test_impl(ctx: AnalysisContext) -> list[Provider]:
     needs = [folders, libraries, crate.step.fixed, crate.step.files]
     command = cmd_args(ctx.attrs._launcher[RunInfo], "test", crate.step.spec, layout, hidden = needs)
     sub_targets = views(ctx, crate.step, folder, False) | started(ctx, crate.step, command, [crate.step.messages["build"]])
-    return [
+    for_editor = [analyzer_info(ctx, crate, "test", True)] + diagnostics(ctx, crate.step)
+    providers = [
         DefaultInfo(default_output = crate.output, other_outputs = [folder], sub_targets = sub_targets | sources_view(crate)),
         RunInfo(args = cmd_args(command, ctx.attrs.run_args)),
-        analyzer_info(ctx, crate, "test", True),
-    ] + diagnostics(ctx, crate.step) + ([_test_info(ctx, command)] if ctx.attrs.tested else [])
+    ] + for_editor + ([_test_info(ctx, command)] if ctx.attrs.tested else [])
+    return held_back(ctx, providers, [DefaultInfo(sub_targets = sources_view(crate))] + for_editor)
 
 cargo_test = rule(
     impl = _test_impl,
-    attrs = _PROGRAM_ATTRS | LAUNCHER | opened_as("test") | {
+    attrs = _PROGRAM_ATTRS | HOSTED_ATTRS | LAUNCHER | opened_as("test") | {
         "beside": attrs.list(attrs.dep(providers = [ProgramsInfo]), default = []),
         "run_args": attrs.list(attrs.string(), default = []),
         "tested": attrs.bool(default = True),
@@ -87,9 +89,10 @@ def _doctest_impl(ctx: AnalysisContext) -> list[Provider]:
     step = describe(ctx, gather(ctx), [], True)
     needs = [step.fixed, step.built, step.editable or []]
     command = cmd_args(ctx.attrs._launcher[RunInfo], "doctest", step.spec, hidden = needs)
-    return [DefaultInfo(other_outputs = [command], sub_targets = started(ctx, step, command, [])), RunInfo(args = command), _test_info(ctx, command)]
+    providers = [DefaultInfo(other_outputs = [command], sub_targets = started(ctx, step, command, [])), RunInfo(args = command), _test_info(ctx, command)]
+    return held_back(ctx, providers, [DefaultInfo()])
 
-cargo_doctest = rule(impl = _doctest_impl, attrs = CRATE_ATTRS | LAUNCHER)
+cargo_doctest = rule(impl = _doctest_impl, attrs = CRATE_ATTRS | HOSTED_ATTRS | LAUNCHER)
 
 def _programs_impl(ctx: AnalysisContext) -> list[Provider]:
     return [DefaultInfo(), ProgramsInfo(folders = [folder for dep in ctx.attrs.programs for folder in dep[ProgramsInfo].folders])]

@@ -60,7 +60,11 @@ pub fn below(project: &mut Project<'_>, triple: &str, labels: &[String]) -> Grap
             host()
         };
         let index = builder.unit(label, platform);
-        let mode = match builder.get(label, platform)["rule"].as_str().unwrap() {
+        let mut target = builder.get(label, platform);
+        if target["rule"] == "cargo_on_host" {
+            target = builder.get(&absolute(&target["actual"], label), host());
+        }
+        let mode = match target["rule"].as_str().unwrap() {
             "cargo_test" => "test",
             "cargo_doctest" => "doctest",
             _ => "build",
@@ -154,7 +158,7 @@ impl Builder<'_, '_> {
         let target = self.get(label, platform);
         match target["rule"].as_str().unwrap() {
             "alias" => return self.unit(&absolute(&target["actual"], label), platform),
-            "cargo_macro" => {
+            "cargo_macro" | "cargo_on_host" => {
                 return self.unit(&absolute(&target["actual"], label), host());
             }
             "cargo_public_library" if target["macro"].is_string() => {
