@@ -1,6 +1,8 @@
 //! Running tests and benchmarks. A test that needs a missing program is reported as ignored.
 
+use std::collections::BTreeMap;
 use std::process::Command;
+use std::sync::Mutex;
 
 use libtest_mimic::Trial;
 
@@ -24,9 +26,14 @@ pub fn trial(name: &str, needs: &[&str], test: impl FnOnce() + Send + 'static) -
         .with_ignored_flag(missing.is_some())
 }
 
+/// Each program is asked once, since starting Buck2 for every test takes seconds.
 pub(crate) fn is_installed(program: &str) -> bool {
-    let answer = Command::new(program).arg("--version").output();
-    answer.is_ok_and(|it| it.status.success())
+    static KNOWN: Mutex<BTreeMap<String, bool>> = Mutex::new(BTreeMap::new());
+    let mut known = KNOWN.lock().unwrap();
+    *known.entry(program.to_owned()).or_insert_with(|| {
+        let answer = Command::new(program).arg("--version").output();
+        answer.is_ok_and(|it| it.status.success())
+    })
 }
 
 /// The seeds of a property test. `BUCKAL_SEEDS` gives others: a count, or a range such as `6..7`.
