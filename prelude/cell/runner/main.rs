@@ -25,7 +25,6 @@ mod unit;
 use std::process::ExitCode;
 
 use error::Result;
-use facts::spec::Spec;
 use steps::compile::Outputs;
 use steps::{compile, doctest, editor, fetch, homes, launch, pipeline, probe, script};
 
@@ -36,16 +35,8 @@ fn main() -> ExitCode {
         .collect();
     let as_tool = doctests::is_compiler().then(doctest::compile);
     let as_tool = as_tool.or_else(toolchain::wrapper::run);
-    match as_tool.unwrap_or_else(|| run(&arguments)) {
-        Ok(code) => ExitCode::from(code),
-        Err(error) => {
-            eprintln!("error: {error}");
-            let mut item = Spec::default();
-            item.add("text", error);
-            news::tell("refused", &item);
-            ExitCode::FAILURE
-        }
-    }
+    let outcome = as_tool.unwrap_or_else(|| run(&arguments));
+    ExitCode::from(outcome.unwrap_or_else(|error| news::refuse(&error)))
 }
 
 fn run(all: &[String]) -> Result<u8> {
@@ -54,7 +45,7 @@ fn run(all: &[String]) -> Result<u8> {
         ["start", unit, metadata, ticket, ref used @ ..] => {
             pipeline::start(unit, metadata, ticket, used.first().copied())
         }
-        ["work", unit, folder] => pipeline::work(unit, folder),
+        ["work", unit, ticket] => pipeline::work(unit, ticket),
         ["finish", unit, ticket, output, messages, ref used @ ..] => {
             pipeline::finish(unit, ticket, Outputs::new(output, messages, used))
         }

@@ -34,6 +34,15 @@ pub fn tell(kind: &str, item: &Spec) {
     let _ = file.write_all(line.to_string().as_bytes());
 }
 
+/// Shows and tells why a step cannot be done. Gives the exit code.
+pub fn refuse(error: &str) -> u8 {
+    eprintln!("error: {error}");
+    let mut item = Spec::default();
+    item.add("text", error);
+    tell("refused", &item);
+    1
+}
+
 /// The `--jobs` that the user has given.
 pub fn jobs() -> Option<usize> {
     let given = std::fs::read_to_string(path()?.with_extension("jobs")).ok()?;

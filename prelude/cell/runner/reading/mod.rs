@@ -8,6 +8,6 @@ mod observe;
 mod sorting;
 mod variables;
 
-pub use observe::{observe, Midway, Observed};
+pub use observe::{observe, Midway, Observed, Reach};
 pub use sorting::{every_input, sort, Reads};
 pub use variables::{note_variable, note_variables};

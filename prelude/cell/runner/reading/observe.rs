@@ -78,17 +78,33 @@ pub struct Midway<'a> {
     pub offer: &'a dyn Fn(&Observed) -> bool,
 }
 
-/// `stand_in` holds the step's `target`, if the step runs code that may climb there.
+/// What a step may read.
+pub enum Reach {
+    /// Only what rustc lists by itself. The watcher would cost as much as a small crate does.
+    Listed,
+    Anything,
+    /// It runs code that may climb to this folder, which holds its `target`.
+    Climbing(PathBuf),
+}
+
 pub fn observe(
     unit: &Unit,
-    stand_in: Option<PathBuf>,
+    reach: Reach,
     midway: Option<Midway<'_>>,
     mut prepare: impl FnMut() -> Result<Command>,
 ) -> Result<Observed> {
     let _core = cores::occupy();
     let workspace = unit.workspace.clone();
-    let stand_in = stand_in.map(|folder| StandIn { folder, workspace });
-    let can_watch = watch::check().is_ok();
+    let is_listed = matches!(reach, Reach::Listed);
+    let stand_in = match reach {
+        Reach::Climbing(folder) => Some(StandIn { folder, workspace }),
+        Reach::Listed | Reach::Anything => None,
+    };
+    let can_watch = !is_listed && watch::check().is_ok();
+    let with_record = |blind: Observed, record| match is_listed {
+        true => Ok(blind),
+        false => blind.with_record(unit, record),
+    };
     if let Some(stand_in) = stand_in.as_ref().filter(|_| !can_watch) {
         stand_in.supply_blindly()?;
     }
@@ -98,7 +114,7 @@ pub fn observe(
     loop {
         let (mut was_short, mut is_offered) = (false, false);
         let offer = |record: Option<Record>| {
-            let mut so_far = Observed::of_text(String::new()).with_record(unit, record)?;
+            let mut so_far = with_record(Observed::of_text(String::new()), record)?;
             was_short = supply(&so_far.record)?;
             if !was_short {
                 settle(&mut so_far.record)?;
@@ -106,7 +122,8 @@ pub fn observe(
             }
             Ok(())
         };
-        let mut observed = run(unit, prepare()?, can_watch, midway.as_ref(), offer)?;
+        let (blind, record) = run(unit, prepare()?, can_watch, midway.as_ref(), offer)?;
+        let mut observed = with_record(blind, record)?;
         runs += 1;
         if is_offered || runs == MOST_RUNS || !(supply(&observed.record)? || was_short) {
             settle(&mut observed.record)?;
@@ -125,7 +142,7 @@ fn run(
     can_watch: bool,
     midway: Option<&Midway<'_>>,
     offer: impl FnOnce(Option<Record>) -> Result<()>,
-) -> Result<Observed> {
+) -> Result<(Observed, Option<Record>)> {
     let library = unit.spec.path("watcher")?;
     let watch = can_watch
         .then(|| Watch::start(&mut command, &library).ok())
@@ -145,7 +162,7 @@ fn run(
         output,
         ..Observed::of_text(String::new())
     };
-    blind.with_record(unit, record)
+    Ok((blind, record))
 }
 
 /// Calls `pause` if a core is idle between the sign and the command's end.

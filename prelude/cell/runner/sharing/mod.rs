@@ -15,6 +15,6 @@ mod withhold;
 pub use blind_spots::add_blind_spots;
 pub use compilations::Compilation;
 pub use conditions::review;
-pub use guesses::macro_salt;
+pub use guesses::{macro_salt, named_by_flags};
 pub use scripts::{adopt, ScriptRun};
 pub use withhold::check_worker;

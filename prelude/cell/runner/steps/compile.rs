@@ -8,10 +8,11 @@ use crate::cargo::environment;
 use crate::cargo::scripts::Scripts;
 use crate::error::{self, Result};
 use crate::facts::dep_info::DepInfo;
+use crate::facts::directives::search_folder;
 use crate::facts::messages;
 use crate::facts::spec::Spec;
 use crate::facts::watch::Access;
-use crate::reading::{self, Midway, Observed, Reads};
+use crate::reading::{self, Midway, Observed, Reach, Reads};
 use crate::sharing::{self, Compilation};
 use crate::unit::Unit;
 use crate::{files, json, news};
@@ -59,7 +60,6 @@ pub fn run(mode: &str, unit: &str, outputs: &Outputs<'_>) -> Result<u8> {
     let scripts = Scripts::of(&unit)?;
     let out_dir = arguments::out_dir(&unit, mode);
     files::create_folder(&out_dir)?;
-    let stand_in = unit.spec.has("uses-macros").then(|| unit.stand_in());
     let stem = arguments::file_stem(&unit, mode);
     let file = out_dir.join(format!("{stem}.d"));
     let offer = |so_far: &Observed| {
@@ -77,7 +77,7 @@ pub fn run(mode: &str, unit: &str, outputs: &Outputs<'_>) -> Result<u8> {
         offer: &offer,
         at_sign: &at_sign,
     });
-    let mut observed = reading::observe(&unit, stand_in, midway, || {
+    let mut observed = reading::observe(&unit, reach(&unit, &scripts, mode)?, midway, || {
         command(&unit, &scripts, mode, &output)
     })?;
     let products = report(&observed, item, outputs.messages)?;
@@ -96,8 +96,6 @@ pub fn run(mode: &str, unit: &str, outputs: &Outputs<'_>) -> Result<u8> {
         deliver(&unit, &scripts, mode, products, outputs)?;
     }
     sharing::add_blind_spots(&unit, &mut observed.record)?;
-    let is_linked =
-        mode.generates_code() && !matches!(arguments::crate_type(&unit, mode), "lib" | "rlib");
     let reads = sort_reads(&unit, &scripts, mode, &observed, &dep_info)?;
     reads.report(outputs.used)?;
     let compilation = Compilation {
@@ -106,10 +104,39 @@ pub fn run(mode: &str, unit: &str, outputs: &Outputs<'_>) -> Result<u8> {
         reads: &reads,
         dep_info: &dep_info,
         output: &output,
-        is_linked,
+        is_linked: is_linked(&unit, mode),
         is_listed: mode != Mode::Doc,
     };
     compilation.guard(outputs.messages).map(|()| 0)
+}
+
+fn is_linked(unit: &Unit, mode: Mode) -> bool {
+    mode.generates_code() && !matches!(arguments::crate_type(unit, mode), "lib" | "rlib")
+}
+
+fn reach(unit: &Unit, scripts: &Scripts, mode: Mode) -> Result<Reach> {
+    if unit.spec.has("uses-macros") {
+        return Ok(Reach::Climbing(unit.stand_in()));
+    }
+    // Assembly may include a file. A published one cannot change, and an incremental build would not read it again.
+    let may_assemble = unit.is_local() && unit.profile("incremental").is_none();
+    let is_of_project =
+        |folder: PathBuf| folder.starts_with(files::root()) && !files::is_built(&folder);
+    let mut folders = scripts
+        .search()
+        .into_iter()
+        .map(|it| unit.workspace.join(search_folder(it)));
+    let may_read_more = unit.toolchain.is_shared()
+        || mode == Mode::Doc
+        || is_linked(unit, mode)
+        || mode.generates_code() && (may_assemble || folders.any(is_of_project))
+        || !environment::wrappers(unit).is_empty()
+        || sharing::named_by_flags(unit, &unit.source()?.0, true).is_some();
+    Ok(if may_read_more {
+        Reach::Anything
+    } else {
+        Reach::Listed
+    })
 }
 
 fn sort_reads(

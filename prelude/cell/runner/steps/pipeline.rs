@@ -2,7 +2,7 @@
 //!
 //! The first action starts a worker, which runs rustc. It ends with the metadata as soon as a core
 //! is idle, or else when the worker does. The second waits for the worker, and takes the library.
-//! A *ticket* names the folder in which one run of the worker leaves its files.
+//! A *ticket* tells one run of the worker from the next.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
@@ -26,21 +26,63 @@ const PULSE: Duration = Duration::from_millis(50);
 
 static IS_OFFERED: AtomicBool = AtomicBool::new(false);
 
+/// Where a unit's worker leaves its files. Buck2's file watcher is slow to forget a folder, so there is none.
+#[derive(Clone)]
+struct Place(PathBuf);
+
+impl Place {
+    fn of(unit: &str) -> Result<Place> {
+        Ok(Place(
+            lasting::folder("pipelines").join(Spec::read(unit)?.text("hash")?),
+        ))
+    }
+
+    fn file(&self, name: &str) -> PathBuf {
+        self.0.with_extension(name)
+    }
+
+    fn is_for(&self, ticket: &str) -> bool {
+        files::read(self.file("ticket")).is_ok_and(|it| it == ticket)
+    }
+
+    /// Whoever compiles the library holds this.
+    fn take_turn(&self) -> Option<Lock> {
+        Lock::alone(&self.file("turn"))
+    }
+
+    /// Without a ticket, a worker that a cancelled build has left comes to its end.
+    fn clear(&self) -> Result<()> {
+        files::remove(&self.file("ticket"))?;
+        let _turn = self.take_turn();
+        let names = [
+            "code",
+            "said",
+            "library",
+            "messages",
+            "metadata",
+            "used",
+            "offered-metadata",
+            "offered-used",
+        ];
+        names
+            .iter()
+            .try_for_each(|it| files::remove(&self.file(it)))
+    }
+}
+
 /// The first action.
-pub fn start(unit: &str, metadata: &str, ticket: &str, used: Option<&str>) -> Result<u8> {
+pub fn start(unit: &str, metadata: &str, ticket_file: &str, used: Option<&str>) -> Result<u8> {
     let _demand = Lock::shared(&demand());
-    let runs = lasting::folder("pipelines").join(Spec::read(unit)?.text("hash")?);
-    // This stops the worker of a build that was cancelled, unless it is just writing its last file.
-    let _ = files::remove(&runs);
-    let folder = runs.join(nanoseconds(SystemTime::now()).to_string());
-    files::create_folder(&folder)?;
-    files::write(ticket, files::without_root(&files::text(&folder)))?;
+    let (place, ticket) = (Place::of(unit)?, nanoseconds(SystemTime::now()).to_string());
+    place.clear()?;
+    files::write(place.file("ticket"), &ticket)?;
+    files::write(ticket_file, &ticket)?;
 
     let mut command = Command::new(env::args_os().next().unwrap_or_default());
-    command.args(["work", unit]).arg(&folder);
+    command.args(["work", unit, &ticket]);
     #[cfg(unix)]
     std::os::unix::process::CommandExt::process_group(&mut command, 0);
-    let spawned = File::create(folder.join("said")).and_then(|said| {
+    let spawned = File::create(place.file("said")).and_then(|said| {
         let command = command.stdin(Stdio::piped()).stdout(Stdio::piped());
         command.stderr(said).spawn()
     });
@@ -54,26 +96,30 @@ pub fn start(unit: &str, metadata: &str, ticket: &str, used: Option<&str>) -> Re
         let _lifeline = worker.stdin.take();
         let status = worker.wait().map_err(|error| error.to_string())?;
         if !status.success() {
-            eprint!("{}", files::read(folder.join("said"))?);
+            eprint!("{}", files::read(place.file("said"))?);
             return Ok(error::exit_code(&command, status));
         }
     }
-    files::rename(&folder.join(format!("{prefix}metadata")), metadata.as_ref())?;
-    let listed = files::read(folder.join(format!("{prefix}used")))?;
-    used.map_or(Ok(()), |used| files::write(used, listed))
-        .map(|()| 0)
+    let take = |name: &str, to: &str| {
+        files::overlay(
+            &place.file(&format!("{prefix}{name}")),
+            &files::absolute(to),
+        )
+    };
+    take("metadata", metadata)?;
+    used.map_or(Ok(()), |used| take("used", used)).map(|()| 0)
 }
 
-pub fn work(unit: &str, folder: &str) -> Result<u8> {
-    let folder = Path::new(folder);
-    let watched = folder.to_owned();
-    thread::spawn(move || end_with_the_build(&watched));
-    let _turn = Lock::alone(&turn(folder));
+pub fn work(unit: &str, ticket: &str) -> Result<u8> {
+    let place = Place::of(unit)?;
+    let watched = (place.clone(), ticket.to_owned());
+    thread::spawn(move || end_with_the_build(&watched.0, &watched.1));
+    let _turn = place.take_turn();
     let [library, messages, used, offered] =
-        ["library", "messages", "used", "offered-used"].map(|it| files::text(&folder.join(it)));
+        ["library", "messages", "used", "offered-used"].map(|it| files::text(&place.file(it)));
     let offer = |metadata: &Path, reads: &Reads| {
         reads.report(Some(&offered))?;
-        files::overlay(metadata, &folder.join("offered-metadata"))?;
+        files::overlay(metadata, &place.file("offered-metadata"))?;
         IS_OFFERED.store(true, Ordering::SeqCst);
         writeln!(io::stdout()).map_err(|error| error.to_string())
     };
@@ -81,44 +127,45 @@ pub fn work(unit: &str, folder: &str) -> Result<u8> {
         product: &library,
         messages: &messages,
         used: Some(&used),
-        metadata: Some(&folder.join("metadata")),
+        metadata: Some(&place.file("metadata")),
         offer: Some(&offer),
     };
-    let outcome = compile::run("build", unit, &outputs);
-    let code = outcome.as_ref().unwrap_or(&1);
-    files::write(folder.join("code"), code.to_string()).and(outcome)
+    let code = compile::run("build", unit, &outputs).unwrap_or_else(|error| news::refuse(&error));
+    files::write(place.file("code"), code.to_string()).map(|()| code)
 }
 
 /// The second action.
-pub fn finish(unit: &str, ticket: &str, outputs: Outputs<'_>) -> Result<u8> {
+pub fn finish(unit: &str, ticket_file: &str, outputs: Outputs<'_>) -> Result<u8> {
     let _demand = Lock::shared(&demand());
-    let folder = PathBuf::from(files::with_root(&files::read(ticket)?));
-    let _turn = Lock::alone(&turn(&folder));
-    let code = files::read(folder.join("code"))
+    let place = Place::of(unit)?;
+    let turn = place.take_turn();
+    let code = files::read(place.file("code"))
         .ok()
         .and_then(|it| it.parse().ok());
     let code = match code {
-        Some(code) => collect(&folder, code, &outputs),
-        None => compile_again(unit, &folder.join("metadata"), outputs),
+        Some(code) if place.is_for(&files::read(ticket_file)?) => collect(&place, code, &outputs),
+        _ => compile_again(unit, &place.file("metadata"), outputs),
     };
-    files::remove(folder.parent().unwrap_or(&folder)).and(code)
+    drop(turn);
+    place.clear().and(code)
 }
 
-fn collect(folder: &Path, code: u8, outputs: &Outputs<'_>) -> Result<u8> {
+fn collect(place: &Place, code: u8, outputs: &Outputs<'_>) -> Result<u8> {
     // If this action is cancelled from here on, the next finds no result.
-    files::remove(&folder.join("code"))?;
-    eprint!("{}", files::read(folder.join("said"))?);
+    files::remove(&place.file("code"))?;
+    eprint!("{}", files::read(place.file("said"))?);
     if code == 0 {
-        files::rename(&folder.join("library"), outputs.product.as_ref())?;
-        files::rename(&folder.join("messages"), outputs.messages.as_ref())?;
-        let take = |used: &str| files::rename(&folder.join("used"), used.as_ref());
-        outputs.used.map_or(Ok(()), take)?;
+        let take = |name: &str, to: &str| files::rename(&place.file(name), to.as_ref());
+        take("library", outputs.product)?;
+        take("messages", outputs.messages)?;
+        outputs.used.map_or(Ok(()), |used| take("used", used))?;
     }
     Ok(code)
 }
 
 /// The worker was stopped, or a file has changed that only the generation of code reads.
 fn compile_again(unit: &str, second: &Path, outputs: Outputs<'_>) -> Result<u8> {
+    files::remove(second)?;
     let metadata = Some(second);
     let code = compile::run(
         "build",
@@ -150,17 +197,15 @@ fn demand() -> PathBuf {
     lasting::folder("pipelines").join("demand")
 }
 
-/// Whoever compiles the library holds this.
-fn turn(folder: &Path) -> PathBuf {
-    folder.parent().unwrap_or(folder).with_extension("turn")
-}
-
 /// Buck2 does not know of the worker, so it must notice by itself that a build was cancelled.
-fn end_with_the_build(folder: &Path) {
+fn end_with_the_build(place: &Place, ticket: &str) {
     // The first action holds the other end.
     let _ = io::copy(&mut io::stdin(), &mut io::sink());
     let mut last_wanted = Instant::now();
-    while IS_OFFERED.load(Ordering::SeqCst) && folder.exists() && last_wanted.elapsed() < PATIENCE {
+    while IS_OFFERED.load(Ordering::SeqCst)
+        && place.is_for(ticket)
+        && last_wanted.elapsed() < PATIENCE
+    {
         thread::sleep(PULSE);
         if Lock::try_alone(&demand()).is_none() {
             last_wanted = Instant::now();

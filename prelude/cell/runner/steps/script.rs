@@ -8,7 +8,7 @@ use crate::cargo::{environment, rejections};
 use crate::error::Result;
 use crate::facts::directives::{search_folder, Directives};
 use crate::facts::watch::Access;
-use crate::reading::{self, Observed, Reads};
+use crate::reading::{self, Observed, Reach, Reads};
 use crate::sharing::{self, ScriptRun};
 use crate::unit::Unit;
 use crate::{digests, files, news};
@@ -146,7 +146,7 @@ fn execute(
     let stand_in = made.parent().unwrap_or(made);
     files::remove(stand_in)?;
     let temporary = temporary_folder(unit)?;
-    let observed = reading::observe(unit, Some(stand_in.to_owned()), None, || {
+    let observed = reading::observe(unit, Reach::Climbing(stand_in.to_owned()), None, || {
         files::remove(made)?;
         sources.map_or(Ok(()), |sources| files::copy_folder(sources, &unit.tree))?;
         let profile = made.join(unit.profile_folder());
