@@ -1,26 +1,27 @@
 """Declares one compilation: what it is given on each platform."""
 
-load("@buckal//macros:roles.bzl", "applying", "features_of", "host_role", "in_slot", "labels_of")
+load("@buckal//macros:profiles.bzl", "declaring")
+load("@buckal//macros:roles.bzl", "applying", "features_of", "host_role", "in_slot", "labels_of", "script_stem")
 load("@buckal//macros:sources.bzl", "unread_paths")
-load("@buckal//macros:workspace.bzl", "profile_settings")
-load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
+load("@buckal//macros:workspace.bzl", "limited_to", "profile_settings")
+load("@buckal//platforms:triples.bzl", "NEVER", "by_platform")
 load("@buckal//rules:foreign.bzl", "cargo_foreign")
 load("@buckal//rules:spec.bzl", "line", "lines", "pairs")
 
 def row(package: struct, role: str, triple: str, slot: int, dev: bool = False) -> struct:
     """What a package's crates are compiled with in one role, on one platform."""
-    conditions = applying(package.conditions, role, triple)
-    deps = labels_of(conditions, "deps", role)
-    macros = labels_of(conditions, "macros", host_role(role))
+    conditions, tag = applying(package.conditions, role, triple), package.workspace.tag
+    deps = labels_of(conditions, "deps", role, tag)
+    macros = labels_of(conditions, "macros", host_role(role), tag)
     if dev:
-        deps |= labels_of(conditions, "dev_deps", role)
-        macros |= labels_of(conditions, "dev_macros", host_role(role))
+        deps |= labels_of(conditions, "dev_deps", role, tag)
+        macros |= labels_of(conditions, "dev_macros", host_role(role), tag)
     return struct(
         deps = deps,
         features = features_of(conditions),
         macros = macros,
         profile = profile_settings(package.workspace, package.is_member, role),
-        script = ":" + in_slot(package.name + package.suffix, slot) + ".script" if package.script else None,
+        script = ":" + in_slot(script_stem(package), slot) + ".script" if package.script else None,
     )
 
 def changed(original: struct, **fields: typing.Any) -> struct:
@@ -40,6 +41,7 @@ def package_attrs(package: struct, inputs: list[str]) -> dict[str, typing.Any]:
         "folder": package.folder,
         "links": package.links,
         "local": package.is_local,
+        "locations": package.locations,
         "outside": [label for label in inputs if label.startswith("//")],
         "package": package.id,
         "settings": package.workspace.settings,
@@ -50,9 +52,9 @@ def is_usable(target: struct) -> bool:
     return not target.unstable or read_root_config("buckal", "nightly") == "true"
 
 def placement(package: struct, target: struct, rows: dict[str, struct]) -> dict[str, typing.Any]:
-    found = {"compatible_with": only_on(rows)} if is_usable(target) else {"target_compatible_with": ["buckal//platforms:never"]}
+    found = limited_to(rows, package.workspace) if is_usable(target) else {"target_compatible_with": NEVER}
     if package.is_member and target.kind not in ("macro", "script"):
-        found["default_target_platform"] = package.workspace.default_platform
+        return found | {"default_target_platform": package.workspace.default_platform}
     return found
 
 def crate(
@@ -67,14 +69,14 @@ def crate(
     inputs = package.inputs + target.inputs + (package.script_inputs if target.kind != "script" else [])
     placed = placement(package, target, rows)
     if target.extra_deps:
-        cargo_foreign(name = name + ".foreign", deps = target.extra_deps, **placed)
-    common = package.spec + package.lints + [
+        declaring(package, cargo_foreign)(name = name + ".foreign", deps = target.extra_deps, **placed)
+    common = package.spec + package.workspace.profile_spec + package.lints + [
         line("edition", target.edition or package.edition),
         line("kind", "lib" if target.kind == "macro" else target.kind),
         line("name", target.name),
         line("source", target.path),
     ] + lines("flag", target.rustc_flags) + pairs("env", target.env) + (["macro"] if target.kind == "macro" else [])
-    rule(
+    declaring(package, rule)(
         name = name,
         crate = target.name.replace("-", "_"),
         features = column(rows, lambda row: row.features),

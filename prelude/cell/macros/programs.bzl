@@ -1,12 +1,13 @@
 """Declares what a member links: binaries, examples, tests, benchmarks and C libraries."""
 
 load("@buckal//macros:crate.bzl", "changed", "crate", "is_usable", "row", "tests_of")
+load("@buckal//macros:profiles.bzl", "declaring")
 load("@buckal//macros:roles.bzl", "HOST_ROLES", "host_role", "in_role", "slot_of", "target_roles")
 load("@buckal//macros:sources.bzl", "rust_files")
-load("@buckal//macros:workspace.bzl", "profile_settings")
-load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
+load("@buckal//macros:workspace.bzl", "limited_to", "profile_settings")
+load("@buckal//platforms:triples.bzl", "by_platform")
 load("@buckal//rules:hosted.bzl", "cargo_on_host")
-load("@buckal//rules:programs.bzl", "cargo_doctest", "cargo_program", "cargo_programs", "cargo_test")
+load("@buckal//rules:programs.bzl", "cargo_c_library", "cargo_doctest", "cargo_program", "cargo_programs", "cargo_test")
 load("@buckal//rules:spec.bzl", "line", "lines")
 
 def programs(package: struct) -> None:
@@ -21,11 +22,11 @@ def programs(package: struct) -> None:
             for triple, label in _product(package, target, name, crate_type).items():
                 others[triple].append(label)
     if any([target.kind == "bin" for target in package.targets]):
-        cargo_programs(
+        declaring(package, cargo_programs)(
             name = package.name + package.suffix + ".programs",
             programs = by_platform({triple: labels.values() for triple, labels in binaries.items()}),
-            compatible_with = only_on(binaries),
             visibility = ["PUBLIC"],
+            **package.workspace.everywhere
         )
 
     for target in package.targets:
@@ -51,14 +52,15 @@ def programs(package: struct) -> None:
 def _runnable(rule: typing.Callable, name: str, package: struct, target: struct, rows: dict[str, struct], **attributes: typing.Any) -> None:
     """Declares tests or doctests. Those of a macro are compiled for the host, as the macro is."""
     is_hosted = target.kind == "macro"
-    crate(rule, name + (".host" if is_hosted else ""), package, target, rows, is_hosted = is_hosted, visibility = target.visibility, **attributes)
+    actual = name + package.workspace.tag + ".host" if is_hosted else name
+    crate(rule, actual, package, target, rows, is_hosted = is_hosted, visibility = target.visibility, **attributes)
     if is_hosted:
-        cargo_on_host(
+        declaring(package, cargo_on_host)(
             name = name,
-            actual = ":" + name + ".host",
-            compatible_with = only_on(package.platforms),
+            actual = ":" + actual,
             default_target_platform = package.workspace.default_platform,
             visibility = target.visibility,
+            **limited_to(package.platforms, package.workspace)
         )
 
 def _other_products(target: struct) -> dict[str, str]:
@@ -88,7 +90,7 @@ def _rows(package: struct, target: struct, role: str, dev: bool = False, with_li
     if not (rows and with_library and library and library.linkable):
         return rows
     is_macro = library.kind == "macro"
-    label = package.given[role].library if package.given else in_role(":" + library.label, host_role(role) if is_macro else role)
+    label = package.given[role].library if package.given else in_role(":" + library.label + package.workspace.tag, host_role(role) if is_macro else role)
     own = {library.name.replace("-", "_"): label}
     return {triple: changed(row, macros = row.macros | own) if is_macro else changed(row, deps = row.deps | own) for triple, row in rows.items()}
 
@@ -124,9 +126,10 @@ def _place(package: struct, target: struct, usual: str) -> str:
     return package.workspace.profile_folder + ("/examples" if target.kind == "example" else usual)
 
 def _linked(package: struct, target: struct, name: str, rows: dict[str, struct], crate_type: str, is_for_tests: bool = False) -> None:
+    is_for_c = target.kind == "lib" and crate_type in ("cdylib", "staticlib") and not is_for_tests
     if rows:
         crate(
-            cargo_program,
+            cargo_c_library if is_for_c else cargo_program,
             name,
             package,
             target,

@@ -8,7 +8,8 @@ An example has the features of `test` and the profile of `build`. Where that is 
 is one more role.
 """
 
-load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
+load("@buckal//macros:workspace.bzl", "limited_to")
+load("@buckal//platforms:triples.bzl", "by_platform")
 
 HOST_ROLES = ["host", "host-test"]
 
@@ -28,6 +29,9 @@ def in_role(label: str, role: str) -> str:
 
 def in_slot(name: str, slot: int) -> str:
     return name if slot == 0 else "{}.{}".format(name, slot + 1)
+
+def script_stem(package: struct) -> str:
+    return package.name + package.suffix + package.workspace.tag
 
 def unit_name(label: str, slot: int) -> str:
     """The first slot is that of `build`, if the package has that role, so it needs no alias."""
@@ -79,19 +83,15 @@ def applying(conditions: list[struct], role: str, triple: str) -> list[struct]:
 def features_of(conditions: list[struct]) -> list[str]:
     return sorted({feature: None for condition in conditions for feature in condition.features})
 
-def labels_of(conditions: list[struct], field: str, role: str) -> dict[str, str]:
+def labels_of(conditions: list[struct], field: str, role: str, tag: str) -> dict[str, str]:
     """The dependencies in one field of the conditions, by the name that the crate uses."""
+    ending = in_role(tag, role)
     return {
-        name: in_role(label, role)
+        name: label + ending
         for condition in conditions
         for name, label in getattr(condition, field).items()
     }
 
-def alias_by_platform(name: str, actual: dict[str, str], visibility: list[str]) -> None:
+def alias_by_platform(name: str, actual: dict[str, str], visibility: list[str], workspace: struct) -> None:
     if actual:
-        native.alias(
-            name = name,
-            actual = by_platform(actual),
-            compatible_with = only_on(actual),
-            visibility = visibility,
-        )
+        native.alias(name = name, actual = by_platform(actual), visibility = visibility, **limited_to(actual, workspace))

@@ -1,9 +1,9 @@
 """Declares a build script: a run for each slot, and a program for each way of compiling it."""
 
 load("@buckal//macros:crate.bzl", "column", "crate", "package_attrs", "row")
-load("@buckal//macros:roles.bzl", "applying", "features_of", "host_role", "in_slot", "labels_of")
-load("@buckal//macros:workspace.bzl", "profile_settings")
-load("@buckal//platforms:triples.bzl", "by_platform", "only_on")
+load("@buckal//macros:roles.bzl", "applying", "features_of", "host_role", "in_slot", "labels_of", "script_stem")
+load("@buckal//macros:workspace.bzl", "limited_to", "profile_settings")
+load("@buckal//platforms:triples.bzl", "by_platform")
 load("@buckal//rules:programs.bzl", "cargo_script_program")
 load("@buckal//rules:script.bzl", "cargo_build_script")
 load("@buckal//rules:spec.bzl", "line", "lines")
@@ -20,9 +20,9 @@ def _program_rows(package: struct, role: str, triple: str) -> dict[str, struct]:
     for host in package.workspace.hosts:
         here = [condition for condition in conditions if condition.hosts == None or host in condition.hosts]
         rows[host] = struct(
-            deps = labels_of(here, "build_deps", host_role(role)),
+            deps = labels_of(here, "build_deps", host_role(role), package.workspace.tag),
             features = features,
-            macros = labels_of(here, "build_macros", host_role(role)),
+            macros = labels_of(here, "build_macros", host_role(role), package.workspace.tag),
             profile = profile,
             script = None,
         )
@@ -37,17 +37,17 @@ def script(package: struct) -> None:
 
     def program_of(role: str, triple: str) -> str:
         rows = _program_rows(package, role, triple)
-        return programs.setdefault(str(rows), (in_slot(package.name + package.suffix + ".build-script", len(programs)), rows))[0]
+        return programs.setdefault(str(rows), (in_slot(script_stem(package) + ".build-script", len(programs)), rows))[0]
 
     for index, slot in enumerate(package.slots):
         rows = {triple: row(package, roles[0], triple, index) for triple, roles in slot.items()}
-        script_run(package, in_slot(package.name + package.suffix, index) + ".script", rows, lambda triple: program_of(slot[triple][0], triple))
+        script_run(package, in_slot(script_stem(package), index) + ".script", rows, lambda triple: program_of(slot[triple][0], triple))
     for name, rows in programs.values():
         script_program(package, name, rows)
 
 def script_run(package: struct, name: str, rows: dict[str, struct], program_of: typing.Callable) -> None:
     """`program_of` gives the name of the script's program for a triple."""
-    spec = package.spec + [line("kind", "run"), line("name", package.library.name if package.library else package.name)]
+    spec = package.spec + package.workspace.profile_spec + [line("kind", "run"), line("name", package.library.name if package.library else package.name)]
     if package.link_scopes != None:
         spec += lines("link-scope", ["all"] + package.link_scopes)
     own = {
@@ -60,10 +60,11 @@ def script_run(package: struct, name: str, rows: dict[str, struct], program_of: 
         deps = column(rows, lambda row: row.deps.values() + row.macros.values()),
         program = by_platform({triple: ":" + program_of(triple) if _override(package, triple) == None else None for triple in rows}),
         spec = spec + by_platform(own),
-        compatible_with = only_on(rows),
-        **package_attrs(package, package.inputs + package.script.inputs + package.script_inputs)
+        **(package_attrs(package, package.inputs + package.script.inputs + package.script_inputs) | limited_to(rows, package.workspace))
     )
 
 def script_program(package: struct, name: str, rows: dict[str, struct]) -> None:
     place = "{}/build/{}".format(package.workspace.profile_folder, package.name)
-    crate(cargo_script_program, name, package, package.script, rows, file_stem = package.script.name, place = place)
+
+    # The locations are for its run, which has the package's platform.
+    crate(cargo_script_program, name, package, package.script, rows, file_stem = package.script.name, locations = None, place = place)

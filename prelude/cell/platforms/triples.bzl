@@ -15,6 +15,13 @@ def by_platform(values: dict[str, typing.Any]) -> typing.Any:
 def only_on(triples: typing.Iterable) -> list[str]:
     return [platform_label(triple) for triple in triples]
 
+# No platform has this constraint.
+NEVER = ["buckal//platforms:never"]
+
+def exactly_on(triples: typing.Iterable, among: list[str]) -> typing.Any:
+    """For `target_compatible_with`. Windows with GNU matches the triple with MSVC too, and only a `select` prefers the closer match."""
+    return select({platform_label(triple): [] if triple in triples else NEVER for triple in among} | {"DEFAULT": NEVER})
+
 def host_triple() -> str:
     chosen = read_root_config("buckal", "host")
     if chosen:

@@ -2,6 +2,7 @@
 
 load("@buckal//platforms:triples.bzl", "file_name")
 load("@buckal//rules:crate.bzl", "CRATE_ATTRS", "compiled", "crate_info", "describe", "gather")
+load("@buckal//rules:cxx.bzl", "CXX_TOOLCHAIN", "as_archive", "as_shared_library")
 load("@buckal//rules:editor.bzl", "analyzer_info", "diagnostics", "opened_as", "sources_view")
 load("@buckal//rules:graph.bzl", "CrateInfo", "ProgramsInfo", "projected")
 load("@buckal//rules:hosted.bzl", "HOSTED_ATTRS", "held_back")
@@ -36,6 +37,9 @@ def _program_impl(ctx: AnalysisContext) -> list[Provider]:
     crate, folder = _link(ctx)
     if ctx.attrs.is_for_tests:
         return [DefaultInfo(), ProgramsInfo(folders = [folder])]
+    return _shipped(ctx, crate, folder)
+
+def _shipped(ctx: AnalysisContext, crate: CrateInfo, folder: Artifact) -> list[Provider]:
     launch = cmd_args(ctx.attrs._launcher[RunInfo], "launch", crate.step.spec, folder, hidden = crate.step.fixed)
     sub_targets = views(ctx, crate.step, folder, True) | started(ctx, crate.step, launch, [crate.step.messages["build"]])
     sub_targets["run"] = [DefaultInfo(), RunInfo(args = launch)]
@@ -49,10 +53,20 @@ def _program_impl(ctx: AnalysisContext) -> list[Provider]:
         analyzer_info(ctx, crate, "bin", True),
     ] + diagnostics(ctx, crate.step)
 
-cargo_program = rule(impl = _program_impl, attrs = _PROGRAM_ATTRS | LAUNCHER | opened_as("bin") | {"is_for_tests": attrs.bool()})
+_SHIPPED_ATTRS = _PROGRAM_ATTRS | LAUNCHER | opened_as("bin") | {"is_for_tests": attrs.bool()}
+
+cargo_program = rule(impl = _program_impl, attrs = _SHIPPED_ATTRS)
 
 # Queries and `rust-project` know a Rust target by its rule, which goes by the last name that it is given.
 rust_binary = cargo_program
+
+def _c_library_impl(ctx: AnalysisContext) -> list[Provider]:
+    crate, folder = _link(ctx)
+    for_cxx = as_archive(ctx, crate, crate.output) if ctx.attrs.crate_type == "staticlib" else as_shared_library(ctx, crate, folder)
+    return _shipped(ctx, crate, folder) + for_cxx
+
+# A rule of its own, so that no other program needs the C++ toolchain.
+cargo_c_library = rule(impl = _c_library_impl, attrs = _SHIPPED_ATTRS | CXX_TOOLCHAIN)
 
 def _test_info(ctx: AnalysisContext, command: cmd_args) -> ExternalRunnerTestInfo:
     return ExternalRunnerTestInfo(type = "rust", command = [command], run_from_project_root = True, use_project_relative_paths = True)

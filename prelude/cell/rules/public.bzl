@@ -5,32 +5,18 @@ Generated targets depend on the unit behind it, so this is analysed only where i
 
 load("@buckal//platforms:triples.bzl", "CURRENT_TRIPLE", "file_name")
 load("@buckal//rules:compile.bzl", "compile")
+load("@buckal//rules:cxx.bzl", "CXX_TOOLCHAIN", "as_archive", "native_links", "nodes_of", "shared_libraries")
 load("@buckal//rules:editor.bzl", "EDITOR_ATTRS", "analyzer_info", "crates_of", "diagnostics", "opened_as", "sources_view")
 load("@buckal//rules:graph.bzl", "CrateInfo")
 load("@buckal//rules:views.bzl", "LAUNCHER", "views")
 load("@prelude//:artifact_tset.bzl", "ArtifactTSet")
-load("@prelude//cxx:cxx_toolchain_types.bzl", "CxxToolchainInfo")
-load("@prelude//linking:link_groups.bzl", "merge_link_group_lib_info")
-load("@prelude//linking:link_info.bzl", "Archive", "ArchiveLinkable", "LibOutputStyle", "LinkInfo", "LinkInfos", "LinkStrategy", "create_merged_link_info")
-load("@prelude//linking:linkable_graph.bzl", "create_linkable_graph", "create_linkable_graph_node", "create_linkable_node")
+load("@prelude//linking:link_info.bzl", "LinkStrategy")
 load("@prelude//linking:shared_libraries.bzl", "merge_shared_libraries")
-load("@prelude//linking:types.bzl", "Linkage")
 load("@prelude//rust:build_params.bzl", "MetadataKind")
 load("@prelude//rust:crate_name.bzl", "CrateName")
 load("@prelude//rust:link_info.bzl", "RustArtifact", "RustExportedLinkDeps", "RustLinkInfo", "RustLinkStrategyInfo", "RustLinkableGraphs", "RustNativeLinkDeps", "TransitiveDeps")
 load("@prelude//rust:sources.bzl", "RustSources", "RustSourcesTSet")
 load("@prelude//third-party:providers.bzl", "third_party_build_info")
-
-def _nodes(nodes: TransitiveSet | None) -> list[typing.Any]:
-    return list(nodes.traverse(ordering = "dfs")) if nodes != None else []
-
-def _in_each_style(info: LinkInfo) -> dict[LibOutputStyle, LinkInfos]:
-    return {LibOutputStyle(style): LinkInfos(default = info) for style in ["archive", "pic_archive"]}
-
-def _merged(ctx: AnalysisContext, info: LinkInfo, foreign: list[typing.Any]) -> Provider:
-    behavior = ctx.attrs._cxx_toolchain[CxxToolchainInfo].pic_behavior
-    deps = [link for node in foreign for link in node.links]
-    return create_merged_link_info(ctx, behavior, _in_each_style(info), preferred_linkage = Linkage("static"), deps = deps)
 
 def _for_rust(ctx: AnalysisContext, crate: CrateInfo, native: list[tuple], foreign: list[typing.Any], shared: Provider) -> list[Provider]:
     name = CrateName(simple = crate.name, dynamic = None)
@@ -45,7 +31,7 @@ def _for_rust(ctx: AnalysisContext, crate: CrateInfo, native: list[tuple], forei
         transitive_proc_macro_deps = set(),
         rust_debug_info = ArtifactTSet(),
     )
-    results = [file for script in _nodes(crate.linked) + _nodes(crate.hosted) for file in [script.directives] + script.made]
+    results = [file for script in nodes_of(crate.linked) + nodes_of(crate.hosted) for file in [script.directives] + script.made]
     return [
         RustLinkInfo(
             crate = name,
@@ -59,16 +45,6 @@ def _for_rust(ctx: AnalysisContext, crate: CrateInfo, native: list[tuple], forei
         RustSources(tset = ctx.actions.tset(RustSourcesTSet, value = crate.step.spec.with_associated_artifacts(results))),
     ]
 
-def _for_cxx(ctx: AnalysisContext, archive: Artifact, flags: list[cmd_args], foreign: list[typing.Any]) -> list[Provider]:
-    linker_type = ctx.attrs._cxx_toolchain[CxxToolchainInfo].linker_info.type
-    info = LinkInfo(linkables = [ArchiveLinkable(archive = Archive(artifact = archive), linker_type = linker_type)], post_flags = flags)
-    node = create_linkable_node(ctx, None, preferred_linkage = Linkage("static"), link_infos = _in_each_style(info))
-    return [
-        _merged(ctx, info, foreign),
-        create_linkable_graph(ctx, node = create_linkable_graph_node(ctx, linkable_node = node)),
-        merge_link_group_lib_info(),
-    ]
-
 def _public_impl(ctx: AnalysisContext) -> list[Provider]:
     crate = (ctx.attrs.library or ctx.attrs.macro)[CrateInfo]
     sub_targets = views(ctx, crate.step, crate.output, True) | sources_view(crate)
@@ -77,25 +53,22 @@ def _public_impl(ctx: AnalysisContext) -> list[Provider]:
         providers = _for_rust(ctx, crate, [], [], merge_shared_libraries(ctx.actions))
         return providers + for_editor + [DefaultInfo(default_output = crate.output, sub_targets = sub_targets)]
 
-    foreign = _nodes(crate.foreign)
-    flags = [cmd_args(script.link_args, format = "@{}", hidden = script.made) for script in _nodes(crate.linked)]
-    shared = merge_shared_libraries(ctx.actions, deps = [info for node in foreign for info in node.shared_libraries])
-    native = [(ctx.label.configured_target(), _merged(ctx, LinkInfo(post_flags = flags), foreign))] if flags or foreign else []
+    links = native_links(ctx, crate)
+    native = [(ctx.label.configured_target(), links)] if links else []
 
     # C++ gets this crate and all below it in one archive.
     archive = ctx.actions.declare_output(file_name(ctx.attrs.crate, "staticlib", ctx.attrs._triple), has_content_based_path = False)
     compile(ctx, crate.step, "archive", archive)
     sub_targets["staticlib"] = [DefaultInfo(default_output = archive)]
-    providers = _for_rust(ctx, crate, native, foreign, shared) + _for_cxx(ctx, archive, flags, foreign)
-    return providers + for_editor + [shared, DefaultInfo(default_output = crate.output, sub_targets = sub_targets)]
+    providers = _for_rust(ctx, crate, native, nodes_of(crate.foreign), shared_libraries(ctx, crate)) + as_archive(ctx, crate, archive)
+    return providers + for_editor + [DefaultInfo(default_output = crate.output, sub_targets = sub_targets)]
 
 cargo_public_library = rule(
     impl = _public_impl,
-    attrs = LAUNCHER | EDITOR_ATTRS | opened_as("lib") | {
+    attrs = CXX_TOOLCHAIN | LAUNCHER | EDITOR_ATTRS | opened_as("lib") | {
         "crate": attrs.string(),
         "library": attrs.option(attrs.dep(providers = [CrateInfo]), default = None),
         "macro": attrs.option(attrs.exec_dep(providers = [CrateInfo]), default = None),
-        "_cxx_toolchain": attrs.toolchain_dep(default = "toolchains//:cxx"),
         "_triple": attrs.string(default = CURRENT_TRIPLE),
     },
 )

@@ -86,9 +86,12 @@ fn setting<'a>(unit: &'a Value, prefix: &str) -> Option<&'a str> {
 }
 
 fn fits(target: &Value, platform: &str) -> bool {
-    target["compatible_with"]
-        .as_array()
-        .is_none_or(|platforms| platforms.contains(&format!("buckal//platforms:{platform}").into()))
+    let label = format!("buckal//platforms:{platform}").into();
+    let (any, all) = (
+        &target["compatible_with"],
+        &target["target_compatible_with"],
+    );
+    any.as_array().is_none_or(|it| it.contains(&label)) && all.as_array().is_none_or(Vec::is_empty)
 }
 
 /// A label as written in the BUCK file of `from`.
@@ -111,8 +114,7 @@ impl Builder<'_, '_> {
         is_test: bool,
         wants_macros: bool,
     ) -> Option<String> {
-        let is_usable = fits(target, platform) && target["target_compatible_with"].is_null();
-        let unit = Some(target).filter(|it| is_usable && it["named_deps"].is_object())?;
+        let unit = Some(target).filter(|it| fits(it, platform) && it["named_deps"].is_object())?;
         let (kind, is_macro) = (setting(unit, "kind ")?, setting(unit, "macro").is_some());
         let is_plain = !label
             .rsplit(':')

@@ -133,7 +133,11 @@ filegroup(name = "driver", target_compatible_with = [":pocket"])
         let line = format!(
             "cquery --target-platforms=//ours:{platform} -a ^triple$ //third-party/rust:buckal.settings"
         );
-        sandbox.buck2(&line).succeeds().says(triple);
+        let shown = sandbox.buck2(&line).succeeds().stdout;
+        assert!(
+            shown.contains(&format!("\"triple\": \"{triple}\"")),
+            "{shown}"
+        );
     }
     let line = format!("cquery --target-platforms=buckal//platforms:{android} //ours:driver");
     assert!(sandbox.buck2(&line).succeeds().stdout.contains(":driver "));

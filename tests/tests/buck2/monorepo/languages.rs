@@ -15,7 +15,7 @@ pub fn the_example_runs_in_both_profiles_and_follows_its_table() {
     sandbox.copy_from(&Utf8Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples/monorepo"));
     sandbox.buckal("migrate --init").succeeds();
     let readers = sandbox.buck2(&["uquery", "rdeps(//..., owner(table/units.txt))"]);
-    readers.succeeds().says("root//convert:convert");
+    assert!(readers.succeeds().stdout.contains("root//convert:convert"));
     let convert = |flags: &str, length: &str| {
         let line = format!("run {flags} //convert:convert -- {length}");
         sandbox.buck2(&line).succeeds()
