@@ -1,12 +1,15 @@
 //! The part of the runner that the other crates use too.
 
 use std::path::{Path, PathBuf};
+#[cfg(unix)]
 use std::process::Command;
 
 use buckal_prelude::facts::dep_info::DepInfo;
 use buckal_prelude::facts::directives::{Directives, LinkScope};
 use buckal_prelude::facts::path_search::{Finding, PathSearch};
-use buckal_prelude::facts::{file_identity, git, tools, variables};
+#[cfg(unix)]
+use buckal_prelude::facts::tools;
+use buckal_prelude::facts::{file_identity, git, variables};
 
 fn parsed(output: &str) -> Directives {
     Directives::parse(output.as_bytes()).unwrap()
@@ -104,6 +107,41 @@ fn a_tool_is_known_by_its_file_and_not_by_its_variable() {
         };
         assert!(facts("-O1") != facts("-O2"), "{name}");
     }
+}
+
+#[cfg(unix)]
+#[test]
+fn microsofts_tools_are_known_without_the_path() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = tempfile::tempdir().unwrap();
+    let add = |path: &str| fs_err::create_dir_all(folder.path().join(path)).unwrap();
+    add("Microsoft Visual Studio/Installer");
+    let vswhere = folder
+        .path()
+        .join("Microsoft Visual Studio/Installer/vswhere.exe");
+    fs_err::write(
+        &vswhere,
+        format!("#!/bin/sh\necho {}/2022", folder.path().display()),
+    )
+    .unwrap();
+    fs_err::set_permissions(vswhere, PermissionsExt::from_mode(0o755)).unwrap();
+    let programs = (
+        "PROGRAMFILES(X86)".into(),
+        folder.path().display().to_string(),
+    );
+    let mut variables = tools::Variables::from([programs]);
+    let mut seen = std::collections::BTreeSet::new();
+    let mut is_new = |it: &tools::Variables| seen.insert(tools::Survey::of_linking(it, &[]).facts);
+    assert!(is_new(&variables) && !is_new(&variables));
+    for installed in [
+        "2022/VC/Tools/MSVC/14.44",
+        "Windows Kits/10/Lib/10.0.26100.0",
+    ] {
+        add(installed);
+        assert!(is_new(&variables), "{installed}");
+    }
+    variables.insert("VCToolsVersion".into(), "14.38".into());
+    assert!(is_new(&variables));
 }
 
 #[test]

@@ -12,6 +12,7 @@ pub mod directives;
 pub mod file_identity;
 pub mod git;
 pub mod messages;
+mod msvc;
 pub mod path_search;
 pub mod spec;
 pub mod tools;

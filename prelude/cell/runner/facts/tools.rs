@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use std::time::SystemTime;
 use std::{env, fs};
 
-use super::file_identity;
+use super::{file_identity, msvc};
 
 /// Variables that name a native tool. Each also counts as `CC_<target>`, `HOST_CC` and `TARGET_CC`.
 const TOOL_VARIABLES: [&str; 7] = ["CC", "CXX", "AR", "RANLIB", "CMAKE", "NASM", "PKG_CONFIG"];
@@ -66,6 +66,9 @@ impl Survey {
             false => printed(Command::new("ldd").arg("--version")),
         };
         survey.add("the C library", library.unwrap_or_default());
+        for (what, value) in msvc::facts(variables) {
+            survey.add(&what, value);
+        }
         for (name, value) in variables_like(variables, &LINKER_VARIABLES) {
             survey.add(&format!("the variable `{name}`"), value);
         }
