@@ -4,6 +4,7 @@ use std::path::{Component, Path, PathBuf};
 use std::{fs, io};
 
 use crate::error::Result;
+pub use crate::facts::file_identity::real;
 use crate::facts::spec::{Spec, ROOT_MARK};
 
 /// The absolute path of the project.
@@ -42,13 +43,6 @@ pub fn is_built(path: &Path) -> bool {
             .collect()
     });
     outputs.iter().any(|it| path.starts_with(it))
-}
-
-/// A path without links, spelled as [`root`] is.
-pub fn real(path: &Path) -> Option<PathBuf> {
-    let real = path.canonicalize().ok()?;
-    let plain = real.to_str().and_then(|it| it.strip_prefix(r"\\?\"));
-    Some(plain.map(PathBuf::from).unwrap_or(real))
 }
 
 pub fn home() -> Option<PathBuf> {
@@ -100,6 +94,11 @@ pub fn create_private_folder(path: &Path) -> Result<()> {
 pub fn remove(path: &Path) -> Result<()> {
     match path.symlink_metadata() {
         Ok(found) if found.is_dir() => named("remove", path, fs::remove_dir_all(path)),
+        // To Windows, a link to a folder is no file.
+        Ok(found) if cfg!(windows) && found.is_symlink() => {
+            let removed = fs::remove_file(path).or_else(|_| fs::remove_dir(path));
+            named("remove", path, removed)
+        }
         Ok(_) => named("remove", path, fs::remove_file(path)),
         Err(_) => Ok(()),
     }
@@ -184,6 +183,15 @@ pub fn link(target: &Path, link: &Path) -> Result<()> {
         false => std::os::windows::fs::symlink_file(target, link),
     };
     named("link", link, outcome)
+}
+
+/// Whether links can be made in a folder. Windows allows them only in Developer Mode.
+pub fn can_link(folder: &Path) -> bool {
+    let trial = folder.join(format!(".link-{}", std::process::id()));
+    let _ = create_folder(folder).and_then(|()| link("nothing".as_ref(), &trial));
+    let is_made = trial.is_symlink();
+    let _ = remove(&trial);
+    is_made
 }
 
 /// A folder of this action's own, for files that nothing reads later.

@@ -2,7 +2,12 @@ use crate::project::{assert_says, both, watched, Project};
 
 pub const USES_MACRO: &str = "uses-macros\nextern mac=buck-out/mac/unit";
 pub const PRINTS_MACRO: &str = "fn main() { print!(\"{}\", mac::text!()); }";
+/// Reads a file of the workspace, which it finds from rustc's output folder.
+pub const CLIMBS: &str = r#"let folder = std::env::args().skip_while(|it| it != "--out-dir").nth(1).unwrap();
+    let target = std::path::Path::new(&folder).ancestors().find(|it| it.ends_with("target")).unwrap();
+    std::fs::read_to_string(target.with_file_name("cfg.toml")).unwrap_or("32".into())"#;
 
+#[cfg(unix)]
 #[test]
 fn a_library_is_found_below_another_and_each_is_linked_once() {
     let project = Project::new(false);
@@ -63,7 +68,7 @@ fn messages_are_shown_and_kept_without_their_count() {
     project.write("app/lib.rs", "broken");
     let said = project.compile("app", "").unwrap_err();
     assert!(
-        said.contains("app/lib.rs:1:1") && !said.contains("aborting"),
+        said.contains("lib.rs:1:1") && !said.contains("aborting"),
         "{said}"
     );
 }
@@ -127,12 +132,7 @@ fn only_a_watcher_can_tell_that_a_file_was_not_read() {
 fn a_macro_climbs_from_the_output_folder_to_the_workspace() {
     for project in both() {
         project.write("cfg.toml", "4096");
-        project.compile_macro(
-            "mac",
-            r#"let folder = std::env::args().skip_while(|it| it != "--out-dir").nth(1).unwrap();
-               let target = std::path::Path::new(&folder).ancestors().find(|it| it.ends_with("target")).unwrap();
-               std::fs::read_to_string(target.with_file_name("cfg.toml")).unwrap_or("32".into())"#,
-        );
+        project.compile_macro("mac", CLIMBS);
         project.write("app/lib.rs", PRINTS_MACRO);
         if project.is_watched {
             assert_says(project.run("app", USES_MACRO).err(), "reads `cfg.toml`");

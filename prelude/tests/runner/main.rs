@@ -1,8 +1,9 @@
 //! Starts the runner as the rules would, on real compilations and scripts, without Buck2.
 
-#![cfg(unix)]
-
 mod compilations;
+mod platforms;
 mod project;
 mod scripts;
+// These use a C compiler, and links.
+#[cfg(unix)]
 mod sharing;

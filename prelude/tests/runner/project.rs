@@ -1,10 +1,11 @@
 //! A project whose units are described by hand, as `rules/` would describe them.
 
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX, EXE_SUFFIX};
 use std::path::PathBuf;
 use std::process::Command;
 
 use buckal_prelude::facts::spec::Spec;
-use buckal_prelude::facts::{tools, watch};
+use buckal_prelude::facts::{file_identity, tools, watch};
 use tempfile::TempDir;
 
 const NEWS: &str = "buck-out/v2/buckal/news/1";
@@ -28,12 +29,12 @@ pub fn watched() -> impl Iterator<Item = Project> {
 }
 
 impl Project {
-    /// Its results may go to a cache.
+    /// Its results may go to a cache, except on Windows, where that takes a privilege.
     pub fn new(is_watched: bool) -> Project {
         let top = tempfile::tempdir().unwrap();
         let version = tools::printed(Command::new("rustc").arg("-vV")).unwrap();
         let mut project = Project {
-            root: top.path().canonicalize().unwrap().join("root"),
+            root: file_identity::real(top.path()).unwrap().join("root"),
             _top: top,
             variables: vec![
                 ("BUCK2_DAEMON_UUID", "1".into()),
@@ -48,14 +49,16 @@ impl Project {
         project.write("buck-out/watcher.so", buckal_prelude::WATCH_LIBRARY);
         project.write(NEWS, "");
         project.begin_build("29990101");
-        project.write(
-            "buck-out/request",
-            format!("triple {}\nworkspace .\nshared\n", project.host),
-        );
+        project.probe(if cfg!(windows) { "" } else { "shared" });
         project
-            .runner("probe buck-out/request buck-out/probe")
+    }
+
+    /// Lines in `more` take the place of the usual ones.
+    pub fn probe(&self, more: &str) {
+        let request = format!("{more}\ntriple {}\nworkspace .\n", self.host);
+        self.write("buck-out/request", request);
+        self.runner("probe buck-out/request buck-out/probe")
             .unwrap();
-        project
     }
 
     /// Only the name of Buck2's log tells when a build began.
@@ -70,12 +73,7 @@ impl Project {
     /// Describes a unit of the package in the folder `package`, all of whose files it declares.
     /// Lines in `more` come first, and so take the place of the usual ones.
     pub fn describe(&self, unit: &str, package: &str, more: &str) {
-        let files = tools::printed(
-            Command::new("find")
-                .args([package, "-type", "f"])
-                .current_dir(&self.root),
-        );
-        self.write(&format!("buck-out/{unit}/inputs"), files.unwrap());
+        self.write(&format!("buck-out/{unit}/inputs"), self.listing(package));
         let text = format!(
             "{more}\npackage {package}@1.0.0\norigin member\nname {unit}\nkind lib\nhash 0{unit}\ntree {package}\nfolder \n\
              workspace .\ntriple {}\nprobe buck-out/probe\nwatcher buck-out/watcher.so\nedition 2021\nsource lib.rs\n\
@@ -96,24 +94,24 @@ impl Project {
     pub fn compile_macro(&self, unit: &str, body: &str) {
         let code = format!("#[proc_macro] pub fn text(_: proc_macro::TokenStream) -> proc_macro::TokenStream {{ format!(\"{{:?}}\", {{ {body} }}).parse().unwrap() }}");
         self.write(&format!("{unit}/lib.rs"), code);
-        let file = format!("lib{unit}-0{unit}{}", std::env::consts::DLL_SUFFIX);
+        let file = format!("{DLL_PREFIX}{unit}-0{unit}{DLL_SUFFIX}");
         self.compile(unit, &format!("macro\nbuilt buck-out/{unit}/{file}"))
             .unwrap();
     }
 
     /// Compiles `lib.rs` as a binary, and gives what that prints.
     pub fn run(&self, unit: &str, more: &str) -> Result<String, String> {
-        self.compile(unit, &format!("{more}\nkind bin\ncrate-type bin\nplace debug/{unit}\nbuilt buck-out/{unit}/target"))?;
+        self.compile(unit, &format!("{more}\nkind bin\ncrate-type bin\nplace debug/{unit}{EXE_SUFFIX}\nbuilt buck-out/{unit}/target"))?;
         let program = self
             .root
-            .join(format!("buck-out/{unit}/target/debug/{unit}"));
+            .join(format!("buck-out/{unit}/target/debug/{unit}{EXE_SUFFIX}"));
         Ok(tools::printed(&mut Command::new(program)).unwrap())
     }
 
     /// Compiles a script of the package, whose run is the unit `run`.
     pub fn add_script(&self, package: &str, body: &str) {
         self.write(&format!("{package}/build.rs"), format!("#![allow(unused)] use std::{{env, fs, path::*, process::*}}; fn main() {{ {body} }}"));
-        self.describe("script", package, "kind script\nsource build.rs\ncrate-type bin\nplace debug/script\nbuilt buck-out/script/target");
+        self.describe("script", package, &format!("kind script\nsource build.rs\ncrate-type bin\nplace debug/script{EXE_SUFFIX}\nbuilt buck-out/script/target"));
         self.compile_described("script").unwrap();
     }
 
@@ -121,12 +119,13 @@ impl Project {
         let outputs = ["directives", "link-args", "conditions", "marker"]
             .map(|it| format!("{it} buck-out/run/{it}\n"));
         let _ = fs_err::remove_dir_all(self.root.join("buck-out/run"));
-        let lines = format!("{more}\nkind run\nexecutable buck-out/script/target/debug/script\nmade buck-out/run/workspace/target\n{}", outputs.concat());
+        let lines = format!("{more}\nkind run\nexecutable buck-out/script/target/debug/script{EXE_SUFFIX}\nmade buck-out/run/workspace/target\n{}", outputs.concat());
         self.describe("run", package, &lines);
         self.runner("script buck-out/run/unit buck-out/run/used")
     }
 
     /// Why the unit's result must go to no cache, if it must not.
+    #[cfg(unix)]
     pub fn withheld(&self, unit: &str) -> Option<String> {
         let marker = self.root.join(format!("buck-out/{unit}/marker"));
         let aside = marker.with_file_name(marker.read_link().ok()?);
@@ -139,6 +138,7 @@ impl Project {
     }
 
     /// Whether the conditions of the script's run hold.
+    #[cfg(unix)]
     pub fn review(&self) -> bool {
         self.runner("review buck-out/run/conditions buck-out/verdict")
             .unwrap();
@@ -184,11 +184,13 @@ impl Project {
     /// The sources that Buck2 is told the unit has read.
     pub fn used(&self, unit: &str) -> Vec<String> {
         let lines = self.read(&format!("buck-out/{unit}/used"));
+        let lines = lines.replace(std::path::MAIN_SEPARATOR, "/");
         let is_source = |it: &&str| !it.starts_with("buck-out") && self.root.join(it).is_file();
         lines.lines().filter(is_source).map(str::to_owned).collect()
     }
 
     /// A file beside the project, and its path.
+    #[cfg(unix)]
     pub fn install(&self, name: &str, content: &str) -> String {
         self.write(&format!("../system/{name}"), content);
         self.root
@@ -196,6 +198,17 @@ impl Project {
             .join(name)
             .display()
             .to_string()
+    }
+
+    /// The files at or below a path, one a line.
+    fn listing(&self, path: &str) -> String {
+        let Ok(entries) = fs_err::read_dir(self.root.join(path)) else {
+            return format!("{path}\n");
+        };
+        let names = entries.map(|it| it.unwrap().file_name().into_string().unwrap());
+        names
+            .map(|it| self.listing(&format!("{path}/{it}")))
+            .collect()
     }
 
     fn compile_described(&self, unit: &str) -> Result<String, String> {

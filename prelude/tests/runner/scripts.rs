@@ -61,6 +61,8 @@ fn metadata_reaches_a_dependent_and_holds_no_checkout_path() {
     let out_dir = project
         .root
         .join("buck-out/run/workspace/target/debug/build/pkg-0run/out");
+    // It has the system's separator throughout.
+    let out_dir = std::path::PathBuf::from_iter(out_dir.components());
     let said = project
         .run_script("pkg", "metadata the-lib=buck-out/below")
         .unwrap();

@@ -113,10 +113,7 @@ impl<'a> Arguments<'a> {
         self.lto(crate_type);
         self.setting("codegen-units", "");
         self.setting("debuginfo", "");
-        // These formats are stable on some targets only, and Cargo then leaves them out.
-        if !unit.triple.contains("-windows") {
-            self.setting("split-debuginfo", "");
-        }
+        self.split_debuginfo();
         self.add(unit.spec.all("lint"));
         self.checks();
         match unit.spec.get("harness") {
@@ -218,6 +215,17 @@ impl<'a> Arguments<'a> {
         }
     }
 
+    /// For Apple's systems Cargo has a default of its own. It leaves out a format that the target lacks.
+    fn split_debuginfo(&mut self) {
+        let unit = self.unit;
+        let has_default = unit.triple.contains("-apple-") && unit.profile("debuginfo").is_some();
+        let format = unit
+            .profile("split-debuginfo")
+            .or(has_default.then_some("unpacked"));
+        let format = format.filter(|it| unit.toolchain.can_split_debuginfo(it));
+        self.each("-C", format.map(|it| format!("split-debuginfo={it}")));
+    }
+
     /// rustc has debug assertions when it does not optimize, and overflow checks along with them.
     fn checks(&mut self) {
         let is_plain = matches!(self.unit.profile("opt-level"), None | Some("0"));
@@ -289,7 +297,8 @@ impl<'a> Arguments<'a> {
         let foreign = foreign
             .all("crate")
             .map(|it| files::absolute(format!("{it}/..")));
-        let folders = [libraries::folder(self.form())].into_iter().chain(foreign);
+        let folders = libraries::folders(&self.unit.spec, self.form())?;
+        let folders = folders.into_iter().chain(foreign);
         self.each(
             "-L",
             folders.map(|it| format!("dependency={}", it.display())),

@@ -22,7 +22,10 @@ pub fn compiler(unit: &Unit, scripts: &Scripts, program: &OsStr) -> Command {
         command.env("CARGO_BIN_NAME", &unit.name);
     }
     if unit.is("test") || unit.is("bench") {
-        command.env("CARGO_TARGET_TMPDIR", unit.stand_in().join("target/tmp"));
+        command.env(
+            "CARGO_TARGET_TMPDIR",
+            unit.stand_in().join("target").join("tmp"),
+        );
     }
     if unit.origin == "member" {
         command.env("CARGO_PRIMARY_PACKAGE", "1");

@@ -48,10 +48,22 @@ impl StandIn {
 
     /// Where nothing watches, the files at the top are all that a step gets.
     pub fn supply_blindly(&self) -> Result<()> {
+        let can_link = files::can_link(&self.folder);
+        if !can_link {
+            for copy in files::list(&self.folder)?.iter().filter(|it| it.is_file()) {
+                if self.counterpart(copy).is_some_and(|it| !it.exists()) {
+                    // Another action may have been quicker.
+                    let _ = files::remove(copy);
+                }
+            }
+        }
         for file in files::list(&self.workspace)? {
             let name = file.file_name().unwrap_or_default();
             if file.is_file() && !name.to_string_lossy().starts_with("Cargo.") && name != ".git" {
-                mirror(&file, &self.folder.join(name))?;
+                match can_link {
+                    true => mirror(&file, &self.folder.join(name)).map(drop)?,
+                    false => keep_copy(&file, &self.folder.join(name))?,
+                }
             }
         }
         Ok(())
@@ -108,6 +120,19 @@ impl StandIn {
     }
 }
 
+/// Stands for a link where there can be none. Another action may be reading the copy.
+fn keep_copy(real: &Path, copy: &Path) -> Result<()> {
+    match std::fs::read(real) {
+        Ok(content) if std::fs::read(copy).ok().as_ref() != Some(&content) => {
+            let draft = files::scratch()?.join("copy");
+            files::write(&draft, content)?;
+            files::rename(&draft, copy)
+        }
+        Ok(_) => Ok(()),
+        Err(_) => files::remove(copy),
+    }
+}
+
 /// Tells whether anything was added or removed.
 fn mirror(real: &Path, copy: &Path) -> Result<bool> {
     if !real.is_dir() {
@@ -122,7 +147,7 @@ fn mirror(real: &Path, copy: &Path) -> Result<bool> {
     }
     for child in files::list(real)? {
         let is_loop =
-            child.is_symlink() && child.canonicalize().map_or(true, |it| real.starts_with(it));
+            child.is_symlink() && files::real(&child).map_or(true, |it| real.starts_with(it));
         if !is_loop && !LEFT_OUT.iter().any(|it| child.ends_with(it)) {
             has_changed |= mirror(&child, &copy.join(child.file_name().unwrap_or_default()))?;
         }

@@ -2,8 +2,18 @@
 
 use std::fs::{File, Metadata};
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+/// A path without links. On Windows it lacks the `\\?\` that no other path starts with.
+pub fn real(path: &Path) -> Option<PathBuf> {
+    let real = path.canonicalize().ok()?;
+    let Some(rest) = real.to_str().and_then(|it| it.strip_prefix(r"\\?\")) else {
+        return Some(real);
+    };
+    let shared = rest.strip_prefix(r"UNC\").map(|it| format!(r"\\{it}"));
+    Some(shared.unwrap_or_else(|| rest.to_owned()).into())
+}
 
 /// Gives a hasher all that a reader of the path could tell apart: a file's bytes and whether it
 /// may be run, or where a link points that leads to no file.

@@ -31,7 +31,7 @@ pub struct PathSearch {
 /// The ways in which tools write a path.
 pub fn spellings(path: &Path) -> Vec<String> {
     let mut spellings = Vec::new();
-    for path in [Some(path.to_owned()), path.canonicalize().ok()]
+    for path in [Some(path.to_owned()), super::file_identity::real(path)]
         .iter()
         .flatten()
     {

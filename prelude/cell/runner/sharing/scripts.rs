@@ -35,7 +35,9 @@ pub fn adopt(unit: &Unit) -> Result<bool> {
         _ => return Ok(false),
     }
     // The outcome names the first run's folder, which this link keeps among the inputs of its users.
-    files::create_folder(spec.text("made")?)?;
+    if !files::can_link(&spec.path("made")?) {
+        return Ok(false);
+    }
     files::link_relative(&spec.path("first-made")?, &spec.path("made")?.join("first"))?;
     for name in ["directives", "link-args"] {
         files::write(

@@ -44,7 +44,14 @@ pub fn withhold(unit: &Unit, output: &str, reason: &str) -> Result<()> {
         return Err(refusal(unit, reason));
     }
     let folder = lasting::folder("unshared");
-    files::create_folder(&folder)?;
+    // Buck2 would store a copy, and stores nothing of an action that fails.
+    if !files::can_link(&folder) {
+        return Err(format!(
+            "`{}` must stay out of the cache, since {reason}, and that takes a symbolic link\n\
+             help: turn on Developer Mode in Windows, or run `cargo buckal cache disable`",
+            unit.package
+        ));
+    }
     let name = format!("{}-{}", unit.package, digests::of(output));
     files::write(folder.join(format!("{name}.why")), format!("{reason}\n"))?;
     let aside = folder.join(name);

@@ -256,6 +256,10 @@ fn deliver(
     };
     let program = output.join(place);
     files::rename(made, &program)?;
+    if made.extension().is_some_and(|it| it == "dylib") {
+        // Its install name is the path at which it was linked, and programs load it from there.
+        files::overlay(&program, made)?;
+    }
 
     // Debug info and import libraries go with it. Loose objects stay where the program names them.
     let stem = arguments::file_stem(unit, mode);

@@ -20,8 +20,13 @@ pub fn diagnose(mode: &str, unit: &str, outputs: &Outputs<'_>) -> Result<u8> {
 /// It wants `OUT_DIR` and the flags at paths that are known before the script runs.
 pub fn show_script(directives: &str, folder: &str) -> Result<u8> {
     let (outcome, folder) = (Outcome::read(directives)?, files::absolute(folder));
-    files::create_folder(&folder)?;
-    files::link_relative(&outcome.out_dir, &folder.join("out"))?;
+    let out = folder.join("out");
+    if files::can_link(&folder) {
+        files::link_relative(&outcome.out_dir, &out)?;
+    } else {
+        files::create_folder(&out)?;
+        files::copy_folder(&outcome.out_dir, &out)?;
+    }
     let flags = outcome
         .directives
         .cfgs

@@ -27,12 +27,16 @@ pub fn run(request: &str, output: &str) -> Result<u8> {
     let given = Given::new(&answer)?;
     answer.add("rustc", &version);
 
-    let mut arguments = vec!["--print=sysroot", "--print=cfg", "--target", triple];
+    let mut arguments = vec!["--print=sysroot", "--print=split-debuginfo", "--print=cfg"];
+    arguments.extend(["--target", triple]);
     arguments.extend(given.around(request.all("rustflag")));
     let printed = ask_rustc(&request, &given, &arguments)?;
-    let mut lines = printed.lines();
+    let mut lines = printed.lines().peekable();
     let sysroot = Path::new(lines.next().unwrap_or_default());
     locate_sysroot(&mut answer, &given, sysroot);
+    while let Some(format) = lines.next_if(|it| ["off", "packed", "unpacked"].contains(it)) {
+        answer.add("split-debuginfo", format);
+    }
     for cfg in lines.filter(|cfg| *cfg != "proc_macro") {
         answer.add("cfg", cfg);
     }

@@ -26,7 +26,7 @@ pub fn run(unit: &str, used: Option<&str>) -> Result<u8> {
     sharing::check_worker(&unit)?;
     let (scripts, made) = (Scripts::of(&unit)?, unit.spec.path("made")?);
     let name = format!("build/{}-{}/out", unit.package_name(), unit.hash);
-    let out_dir = made.join(unit.profile_folder()).join(name);
+    let out_dir = files::normalize(&made.join(unit.profile_folder()).join(name));
     let mut observed = match unit.spec.has("executable") {
         true => match execute(&unit, None, &scripts, &made, &out_dir)? {
             first if must_leave_workspace(&unit, &first) => {

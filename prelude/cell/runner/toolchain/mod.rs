@@ -91,6 +91,10 @@ impl Toolchain {
         self.answer.all("cfg")
     }
 
+    pub fn can_split_debuginfo(&self, format: &str) -> bool {
+        self.answer.all("split-debuginfo").any(|it| it == format)
+    }
+
     pub fn sysroot(&self) -> Result<PathBuf> {
         if let Some(folder) = self.known_sysroot() {
             return Ok(folder);
