@@ -10,6 +10,7 @@ mod passes;
 mod portable;
 mod process;
 mod report;
+mod shell;
 pub mod store;
 mod worktree;
 

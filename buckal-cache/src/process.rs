@@ -47,17 +47,6 @@ pub(crate) fn enter(command: &mut Command, folder: &Utf8Path) {
     }
 }
 
-/// A script for the platform's shell. It stops at the first command that fails.
-pub(crate) fn shell(script: &str) -> Command {
-    let (program, flag) = match cfg!(windows) {
-        true => ("cmd", "/C"),
-        false => ("sh", "-ec"),
-    };
-    let mut command = Command::new(program);
-    command.args([flag, script]);
-    command
-}
-
 /// Runs a command in this process's place: signals that would end this process end the command.
 #[cfg(unix)]
 pub(crate) fn run_in_front(command: &mut Command) -> std::io::Result<ExitStatus> {

@@ -5,7 +5,7 @@ use buckal_workspace::settings::Artifact;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::key::Key;
-use crate::process;
+use crate::{process, shell};
 
 pub(super) fn key(artifact: &Artifact, root: &Utf8Path) -> Result<Key> {
     let named: Vec<_> = artifact
@@ -20,7 +20,7 @@ pub(super) fn key(artifact: &Artifact, root: &Utf8Path) -> Result<Key> {
     parts.extend(artifact.paths.iter().map(|path| path.to_string()));
     for command in &artifact.key_commands {
         // Some tools print their version on stderr.
-        let printed = process::all_output(process::shell(command).current_dir(root));
+        let printed = process::all_output(shell::command(command).current_dir(root));
         let printed = printed.with_context(|| format!("its key command `{command}` failed"))?;
         parts.extend([command.clone(), printed]);
     }

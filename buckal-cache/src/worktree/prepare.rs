@@ -6,7 +6,7 @@ use buckal_workspace::settings::WorktreeSettings;
 
 use super::Project;
 use crate::cargo::has_rustc_wrapper;
-use crate::process;
+use crate::{process, shell};
 
 impl Project<'_> {
     /// Restores, runs `init`, saves what was missing and runs `setup`.
@@ -18,7 +18,7 @@ impl Project<'_> {
             let shown = script.trim().replace('\n', "\n             ");
             self.reporter
                 .announce("Running", &format!("{name}: {shown}"));
-            let mut command = process::shell(script);
+            let mut command = shell::command(script);
             process::enter(&mut command, self.root);
             git::forget_repository(&mut command);
             command.envs(sccache.iter().map(|path| ("RUSTC_WRAPPER", path)));
