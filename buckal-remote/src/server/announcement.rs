@@ -91,6 +91,29 @@ impl Announcement {
         Ok(shell.stdout(lock.file().try_clone()?).spawn()?)
     }
 
+    /// Has Windows delete the announcement when the file is dropped or this process is killed, and
+    /// leaves a shell to tell the checkouts.
+    #[cfg(windows)]
+    pub(crate) fn guard_made(&self) -> Result<(fs_err::File, std::process::Child)> {
+        use fs_err::os::windows::fs::OpenOptionsExt;
+        use std::os::windows::process::CommandExt;
+        use std::process::{Command, Stdio};
+        const FILE_FLAG_DELETE_ON_CLOSE: u32 = 0x0400_0000;
+        const CREATE_NO_WINDOW: u32 = 0x0800_0000;
+        let mut options = fs_err::OpenOptions::new();
+        options.read(true).custom_flags(FILE_FLAG_DELETE_ON_CLOSE);
+        let file = options.open(self.folder.join(RUNNING))?;
+        // The list is in UTF-8.
+        let script = format!(
+            r#"chcp 65001 & set /p _= & for /f "delims=" %f in ({CHECKOUTS}) do if exist "%f" echo.>>"%f""#
+        );
+        let mut shell = Command::new("cmd");
+        shell.raw_arg(format!("/D /S /C \"{script}\""));
+        shell.current_dir(&self.folder).stdin(Stdio::piped());
+        shell.stdout(Stdio::null()).stderr(Stdio::null());
+        Ok((file, shell.creation_flags(CREATE_NO_WINDOW).spawn()?))
+    }
+
     /// Puts a checkout's file on the list of those to nudge.
     pub(crate) fn enroll(&self, file: &Utf8Path) -> Result<()> {
         let turn = files::open_lock(&self.folder.join("checkouts.lock"))?;

@@ -55,6 +55,8 @@ impl Daemon {
         let served = runtime.block_on(async {
             let signal = signalled()?;
             self.announcement().make(&endpoint)?;
+            #[cfg(windows)]
+            let _guard = self.announcement().guard_made()?;
             ready(&endpoint);
             tokio::select! {
                 failure = grpc::serve(listener, &endpoint.token, store, limits) => failure,
