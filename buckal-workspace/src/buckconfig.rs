@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use camino::Utf8Path;
 
-use crate::text;
+use crate::{paths, text};
 
 /// The text of one config file. An edit leaves all other lines as they are.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -254,7 +254,7 @@ pub fn include(path: &Utf8Path) -> String {
     // Buck2 takes no `..` in an absolute path.
     let folder = path.with_file_name("");
     let real = match path.components().any(|part| part.as_str() == "..") {
-        true => folder.canonicalize_utf8().unwrap_or(folder),
+        true => paths::real(&folder).unwrap_or(folder),
         false => folder,
     };
     let name = path.file_name().unwrap_or_default();

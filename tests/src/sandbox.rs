@@ -7,7 +7,7 @@ use std::ops::{Deref, DerefMut};
 use std::process::Command;
 use std::sync::OnceLock;
 
-use camino::Utf8PathBuf;
+use buckal_workspace::paths;
 use tempfile::TempDir;
 
 use crate::{Outcome, Registry, Tree};
@@ -68,7 +68,7 @@ impl Sandbox {
             folder.disable_cleanup(true);
             let _ = writeln!(std::io::stderr(), "keeping {}", folder.path().display());
         }
-        let top = Utf8PathBuf::try_from(folder.path().canonicalize().unwrap()).unwrap();
+        let top = paths::real(folder.path().try_into().unwrap()).unwrap();
         let sandbox = Sandbox {
             _folder: folder,
             workspace: Tree {
@@ -103,7 +103,7 @@ impl Sandbox {
         let mut sandbox = Sandbox::at("a", &[]);
         let home = sandbox.top.join("home");
         fs_err::create_dir_all(&home).unwrap();
-        let rustup = buckal_workspace::paths::tool_home("RUSTUP_HOME", ".rustup");
+        let rustup = paths::tool_home("RUSTUP_HOME", ".rustup");
         let tree = sandbox.with("HOME", home.as_str());
         let tree = tree.with("RUSTUP_HOME", rustup.unwrap_or_default().as_str());
         sandbox.workspace = Tree {

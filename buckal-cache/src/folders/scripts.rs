@@ -1,6 +1,7 @@
 //! Which files of a `node_modules` a script may have written. The others follow from the lockfile.
 
 use buckal_prelude::facts::file_identity::changed;
+use buckal_workspace::paths;
 use camino::{Utf8Path, Utf8PathBuf};
 use serde_json::Value;
 
@@ -28,7 +29,7 @@ pub(super) struct Scripts<'a> {
 impl<'a> Scripts<'a> {
     pub(super) fn of(install: &'a Install, root: &'a Utf8Path) -> Scripts<'a> {
         let (mut has_own, mut copies) = (false, Vec::new());
-        let real_root = root.canonicalize_utf8().unwrap_or_default();
+        let real_root = paths::real(root).unwrap_or_default();
         for folder in &install.folders {
             let manifest = manifest_in(&root.join(folder.with_file_name("")));
             has_own |=
@@ -42,7 +43,7 @@ impl<'a> Scripts<'a> {
                 wanted.filter(|it| it.1.as_str().is_some_and(|it| it.starts_with("file:")))
             {
                 let places = [folder, &install.main_folder()].map(|it| root.join(it).join(name));
-                let real = places.iter().find_map(|it| it.canonicalize_utf8().ok());
+                let real = places.iter().find_map(|it| paths::real(it).ok());
                 copies
                     .extend(real.and_then(|it| Some(it.strip_prefix(&real_root).ok()?.to_owned())));
             }

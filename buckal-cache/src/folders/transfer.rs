@@ -4,6 +4,7 @@ use std::time::SystemTime;
 
 use anyhow::{Context, Result, ensure};
 use buckal_workspace::files::{self, names_in};
+use buckal_workspace::paths;
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 
@@ -92,10 +93,10 @@ pub(super) fn check_inside(root: &Utf8Path, path: &Utf8Path) -> Result<()> {
     let full = root.join(path);
     let mut above = full.ancestors().skip(1);
     let nearest = above.find(|it| it.symlink_metadata().is_ok());
-    let real = nearest.and_then(|it| it.canonicalize_utf8().ok());
+    let real = nearest.and_then(|it| paths::real(it).ok());
     let real = real.with_context(|| format!("`{path}` is behind a broken symlink"))?;
     ensure!(
-        real.starts_with(root.canonicalize_utf8()?),
+        real.starts_with(paths::real(root)?),
         "`{path}` leaves the project through a symlink"
     );
     Ok(())

@@ -1,5 +1,6 @@
 //! The folders whose paths differ from one checkout to the next, and how to swap those paths.
 
+use buckal_workspace::paths;
 use camino::{Utf8Path, Utf8PathBuf};
 use memchr::memmem;
 
@@ -20,7 +21,7 @@ impl Roots {
         folders.sort_by_key(|(_, path)| std::cmp::Reverse(path.len()));
         let (mut disguises, mut links) = (Vec::new(), Vec::new());
         for (_, path) in &folders {
-            let real = Utf8Path::new(path).canonicalize_utf8().ok();
+            let real = paths::real(Utf8Path::new(path)).ok();
             let moved = real.clone().filter(|real| real != path);
             links.extend(moved.map(|real| (real, path.into())));
             disguises.extend(real.map(String::from));

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::process::{ExitStatus, Stdio};
 
 use anyhow::{Context, Result};
-use buckal_workspace::git;
+use buckal_workspace::{git, paths};
 use camino::{Utf8Path, Utf8PathBuf};
 
 /// Runs `git worktree add`. Returns the folder that `folder` is in the new tree, or its root
@@ -20,9 +20,9 @@ pub fn add_worktree(
         return Ok(Err(status));
     }
     let path = path_argument(arguments).context("cannot tell the new worktree's path")?;
-    let tree = Utf8PathBuf::try_from(fs_err::canonicalize(folder.as_std_path().join(path))?)?;
+    let tree = paths::real(&paths::utf8(folder.as_std_path().join(path))?)?;
     let inside = git::checkout_of(folder).and_then(|checkout| folder.strip_prefix(checkout).ok());
-    let same_place = tree.join(inside.unwrap_or("".into())).canonicalize_utf8();
+    let same_place = paths::real(&tree.join(inside.unwrap_or("".into())));
     Ok(Ok(same_place.unwrap_or(tree)))
 }
 

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use anyhow::{Result, ensure};
-use buckal_workspace::git;
 use buckal_workspace::settings::CacheSettings;
+use buckal_workspace::{git, paths};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::discover;
@@ -176,7 +176,7 @@ impl<'a> Project<'a> {
         let checkout = git::checkout_of(self.root).filter(|it| git::is_linked_worktree(it))?;
         let main = git::worktrees(checkout).ok()?.into_iter().next()?;
         let root = main.join(self.root.strip_prefix(checkout).ok()?);
-        root.canonicalize_utf8().ok()
+        paths::real(&root).ok()
     }
 
     fn seed(&self, store: &Store, set: &FolderSet, key: &Key, main: &Utf8Path, busy: bool) -> bool {

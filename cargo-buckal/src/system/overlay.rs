@@ -12,6 +12,7 @@ use camino::{Utf8Component, Utf8Path, Utf8PathBuf};
 use tempfile::TempDir;
 
 pub(crate) const NO_ROOM: &str = "check that the temporary folder has room, or set `TMPDIR`";
+const NO_LINKS: &str = "turn on Developer Mode, which lets Windows make symbolic links";
 
 pub(crate) struct Overlay {
     _folder: TempDir,
@@ -69,7 +70,7 @@ impl Overlay {
             if !is_skipped && place.symlink_metadata().is_err() {
                 link(real, &place)
                     .with_context(|| format!("cannot link to `{real}`"))
-                    .hint(NO_ROOM)?;
+                    .hint(if cfg!(windows) { NO_LINKS } else { NO_ROOM })?;
             }
         }
         Ok(())

@@ -83,7 +83,7 @@ impl BuildSite {
     /// Whether the build folder is outside the checkout, or is that of another worktree too. A
     /// worktree that reaches it by a symlink leaves its own path in each unit, which shows it.
     pub(crate) fn is_build_shared(&self, config: &Config) -> bool {
-        let real = |path: &Utf8Path| path.canonicalize_utf8().ok();
+        let real = |path: &Utf8Path| paths::real(path).ok();
         let (Some(build), Some(checkout)) = (real(&self.build), real(&self.checkout)) else {
             return true;
         };

@@ -109,7 +109,7 @@ impl<'a> Host<'a> {
                 .into_iter()
                 .chain(rustup)
                 .filter(|it| it.is_absolute());
-            let with_real = folders.flat_map(|it| [it.canonicalize_utf8().ok(), Some(it)]);
+            let with_real = folders.flat_map(|it| [paths::real(&it).ok(), Some(it)]);
             with_real.flatten().collect()
         })
     }

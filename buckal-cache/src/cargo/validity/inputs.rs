@@ -9,6 +9,7 @@ use std::time::SystemTime;
 use anyhow::{Result, anyhow, ensure};
 use buckal_prelude::facts::file_identity::{is_executable, last_change};
 use buckal_prelude::facts::watch::Access;
+use buckal_workspace::paths;
 use camino::{Utf8Path, Utf8PathBuf};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -187,7 +188,7 @@ impl Inputs {
             let common = git::text(git::at(checkout).args(["rev-parse", "--git-common-dir"]));
             let common = common
                 .ok()
-                .and_then(|it| checkout.join(it).canonicalize_utf8().ok());
+                .and_then(|it| paths::real(&checkout.join(it)).ok());
             common.into_iter().chain([checkout.join(".git")]).collect()
         };
         let mut folders = std::iter::once_with(|| self.git_folders.get_or_init(locate)).flatten();

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::time::SystemTime;
 
 use anyhow::{Result, ensure};
+use buckal_workspace::paths;
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::git;
@@ -59,7 +60,7 @@ pub(crate) fn walk(root: &Utf8Path, build: &Utf8Path, skip: Skip) -> Result<Vec<
                 continue;
             }
             if own.is_symlink() {
-                let real = path.canonicalize_utf8()?;
+                let real = paths::real(&path)?;
                 is_folder = !root.starts_with(&real) && seen_links.insert((real, package.clone()));
             }
         }

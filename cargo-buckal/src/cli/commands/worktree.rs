@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use buckal_workspace::error::{Hint, refusal};
-use buckal_workspace::paths::current_folder;
+use buckal_workspace::paths::{self, current_folder};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use super::cache::common::with_project;
@@ -44,7 +44,7 @@ pub(crate) fn run(command: Command) -> Result<ExitCode> {
                 Err(status) => Ok(exit_code(status)),
             }
         }
-        Command::Prepare { path } => match path.canonicalize_utf8() {
+        Command::Prepare { path } => match paths::real(&path) {
             Ok(folder) if folder.is_dir() => prepare(&folder),
             _ => Err(refusal(
                 format!("there is no folder at `{path}`"),
