@@ -18,13 +18,9 @@ pub fn matches_cargo(name: &str) {
     sandbox
         .buckal(&["migrate", "--init", "--vendor"])
         .succeeds();
-    let folder = ["app", "crates/app"]
-        .into_iter()
-        .find(|folder| sandbox.exists(folder))
-        .unwrap_or_default();
     assert_eq!(
         sandbox
-            .buck2(&["run", &format!("//{folder}:app")])
+            .buck2(&["run", &app_label(&sandbox)])
             .succeeds()
             .stdout,
         expected.stdout
@@ -36,7 +32,15 @@ pub fn matches_cargo(name: &str) {
     );
 }
 
-fn passed(outcome: &Outcome) -> Vec<String> {
+pub fn app_label(sandbox: &Sandbox) -> String {
+    let folder = ["app", "crates/app"]
+        .into_iter()
+        .find(|it| sandbox.exists(it));
+    format!("//{}:app", folder.unwrap_or_default())
+}
+
+/// The names of the tests that have passed.
+pub fn passed(outcome: &Outcome) -> Vec<String> {
     let lines = outcome.stdout.lines().chain(outcome.stderr.lines());
     let names = lines.filter_map(|line| {
         line.strip_suffix(" ... ok")?
