@@ -25,3 +25,7 @@ def toolchains() -> None:
     }.items():
         if not rule_exists(name):
             toolchain(name = name, visibility = ["PUBLIC"], **attributes)
+
+    # The stock C++ and Rust rules name this in a branch that is never selected, which `uquery` follows all the same.
+    if not rule_exists("cxx_no_default_deps"):
+        native.toolchain_alias(name = "cxx_no_default_deps", actual = ":cxx", visibility = ["PUBLIC"])

@@ -56,7 +56,7 @@ def declare(ctx: AnalysisContext, own: list[Artifact], offered: TransitiveSet | 
     ]
     located = [ctx.attrs.locations[LocationsInfo].listing] if ctx.attrs.locations else []
     if located:
-        spec.append(path_lines("locations ", located))
+        spec.append(path_lines("locations ", located[0].without_associated_artifacts()))
     return Declared(
         spec = spec + ctx.attrs.spec + settings.spec + ([line("links", ctx.attrs.links)] if ctx.attrs.links else []),
         fixed = [settings.probe, watcher, sources.made, located, [] if ctx.attrs.local else own, projected(offered, "described")],
