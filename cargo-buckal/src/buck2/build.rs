@@ -45,8 +45,8 @@ pub(crate) struct Build {
     pub(super) style: Style,
     /// Whether a dependency may be on that no member's default features ask for.
     pub(super) adds_features: bool,
-    /// Whether each link in the build is ours and has LTO, if the profile asks for it.
-    pub(super) links_with_lto: bool,
+    /// More for `buck2 build`, which hold only if the user names no targets of their own.
+    pub(super) shortcuts: Vec<String>,
     pub(super) started: Instant,
     pub(super) selection: Selection,
     /// The config file that declares the units which the committed rules lack.
@@ -143,11 +143,7 @@ impl Build {
         wanted: &Wanted,
         printer: &mut Printer,
     ) -> Result<Result<Vec<Root>, ExitCode>> {
-        let mut rest: Vec<OsString> = Vec::new();
-        rest.extend(
-            self.links_with_lto
-                .then(|| "--config=buckal.bitcode_only=true".into()),
-        );
+        let mut rest = Vec::from_iter(self.shortcuts.iter().map(OsString::from));
         let groups = [(&wanted.labels, goal), (&wanted.beside, Goal::Build)];
         for (labels, goal) in groups {
             // An editor reads the macros and each `OUT_DIR`, which a cache would not have handed out.

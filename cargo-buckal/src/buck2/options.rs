@@ -5,7 +5,7 @@ use std::time::Instant;
 use anyhow::Result;
 use buckal_workspace::error::refusal;
 use buckal_workspace::reader::Disk;
-use buckal_workspace::settings::{PackageSettings, Settings};
+use buckal_workspace::settings::{PackageSettings, Settings, is_label};
 use buckal_workspace::{git, roots, text};
 
 use super::build::Build;
@@ -13,7 +13,7 @@ use super::compilers::Compilers;
 use super::messages::{Format, Style};
 use super::process;
 use super::select::Packages;
-use crate::model::buildable::Synced;
+use crate::model::buildable::{Buildable, Synced};
 use crate::model::names;
 use crate::model::selection::{FeatureFlags, Selection};
 use crate::sync::{self, Request};
@@ -132,11 +132,9 @@ impl Compilation {
         let toolchain = compilers.chosen_toolchain;
         let root = roots::search_project_root(workspace, &Disk)?;
         let tables = Settings::load(workspace)?.package;
-        let mut targets = synced.buildable.members.iter().flat_map(|it| &it.targets);
-        let has_dylib = targets.any(|it| it.crate_types.iter().any(|it| it == "dylib"));
         let mut build = Build {
             adds_features: self.features.adds_any() || tables.values().any(|it| it.adds_features()),
-            links_with_lto: !has_dylib && !tables.values().any(names_other_rules),
+            shortcuts: shortcuts(&synced.buildable, tables.values().any(names_other_rules)),
             members: selected.members,
             root: root.unwrap_or_else(|| workspace.clone()),
             workspace: workspace.clone(),
@@ -164,7 +162,26 @@ impl Compilation {
 
 fn names_other_rules(table: &PackageSettings) -> bool {
     let has_deps = table.target.values().any(|it| !it.deps.is_empty());
-    has_deps || !table.for_every_target().deps.is_empty()
+    let has_labels = table.inputs.iter().any(|it| is_label(it.get_ref()));
+    has_deps
+        || has_labels
+        || !table.locations.is_empty()
+        || !table.for_every_target().deps.is_empty()
+}
+
+/// A hand-written rule in the build may be for any platform, and may link a library without LTO.
+fn shortcuts(buildable: &Buildable, has_other_rules: bool) -> Vec<String> {
+    let mut targets = buildable.members.iter().flat_map(|it| &it.targets);
+    let has_dylib = targets.any(|it| it.crate_types.iter().any(|it| it == "dylib"));
+    let triples = [&buildable.platforms[..], &buildable.hosts]
+        .concat()
+        .join(",");
+    let settings = [
+        format!("triples={triples}"),
+        format!("bitcode_only={}", !has_dylib),
+    ];
+    let settings = settings.into_iter().filter(|_| !has_other_rules);
+    settings.map(|it| format!("--config=buckal.{it}")).collect()
 }
 
 fn refuse_unknown(

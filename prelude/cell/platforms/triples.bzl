@@ -32,7 +32,10 @@ def host_triple() -> str:
         return cpu + "-apple-darwin"
     return cpu + ("-pc-windows-msvc" if host.os.is_windows else "-unknown-linux-gnu")
 
-CURRENT_TRIPLE = select({platform_label(triple): triple for triple in TRIPLES})
+# Buck2 loads each key, which for all triples takes half a second. So `cargo buckal` names those of the workspace.
+_IN_USE = read_root_config("buckal", "triples", ",".join(TRIPLES.keys())).split(",")
+
+CURRENT_TRIPLE = select({platform_label(triple): triple for triple, parts in TRIPLES.items() if "triple" not in parts or triple in _IN_USE})
 
 def file_name(name: str, crate_type: str, triple: str) -> str:
     """What rustc calls an output."""

@@ -5,12 +5,14 @@ use std::process::Stdio;
 use buckal_tests::{Sandbox, manifest, trials, wait_until};
 use libtest_mimic::Trial;
 
+use crate::pipelining;
+
 pub fn trials() -> Vec<Trial> {
     trials![
-        pipelining_starts_a_dependent_early_but_not_with_one_job,
-        pipelining_leaves_no_compiler_and_no_mixed_library_after_a_cancel,
-        an_edit_far_below_reaches_a_library_and_a_check,
-        libraries_hold_only_bitcode_unless_something_links_them_plainly;
+        pipelining::a_dependent_starts_early_but_not_with_one_job,
+        pipelining::a_cancel_leaves_no_compiler_and_no_mixed_library,
+        pipelining::an_edit_far_below_reaches_a_library_and_a_check,
+        pipelining::libraries_hold_only_bitcode_unless_something_links_them_plainly;
         needs "buck2"
     ]
 }
@@ -61,7 +63,7 @@ fn chain(low: &str) -> Sandbox {
     sandbox
 }
 
-fn pipelining_starts_a_dependent_early_but_not_with_one_job() {
+fn a_dependent_starts_early_but_not_with_one_job() {
     let sandbox = chain("1");
     let top = sandbox.tree("");
     top.write("hold", "");
@@ -75,7 +77,7 @@ fn pipelining_starts_a_dependent_early_but_not_with_one_job() {
     assert_eq!(order(), "low ends\nhigh\n");
 }
 
-fn pipelining_leaves_no_compiler_and_no_mixed_library_after_a_cancel() {
+fn a_cancel_leaves_no_compiler_and_no_mixed_library() {
     let sandbox = chain("1");
     let top = sandbox.tree("");
     let cancel = || {
@@ -162,7 +164,7 @@ fn an_edit_far_below_reaches_a_library_and_a_check() {
     sandbox.replace("low/src/lib.rs", "u8", "u16");
     sandbox
         .buckal("check")
-        .exits(3)
+        .exits(101)
         .says(&["mismatched types", "top/src/lib.rs"]);
 }
 
