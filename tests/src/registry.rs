@@ -122,9 +122,9 @@ impl Registry {
         files.insert(format!("/dl/{name}/{version}/download"), bytes);
     }
 
-    /// Serves any other file. Gives the one that had its path.
-    pub fn put(&self, path: &str, content: Vec<u8>) -> Option<Vec<u8>> {
-        self.files.lock().unwrap().insert(path.to_owned(), content)
+    /// Serves any other file.
+    pub fn put(&self, path: &str, content: Vec<u8>) {
+        self.files.lock().unwrap().insert(path.to_owned(), content);
     }
 
     /// Changes a byte of an archive that does not stop it from unpacking.

@@ -20,7 +20,9 @@ def _download(ctx: AnalysisContext, archive: dict[str, str]) -> Artifact:
 
 def _unpack(ctx: AnalysisContext, target: str, archives: list[Artifact]) -> Artifact:
     """An archive has its part of a sysroot two folders down. There is no runner yet to unpack it."""
-    folder = ctx.actions.declare_output(target, dir = True, has_content_based_path = False)
+
+    # rustc looks further up if this folder has the name of its host.
+    folder = ctx.actions.declare_output(target + "-sysroot", dir = True, has_content_based_path = False)
     if "-windows" in ctx.attrs.host:
         command = ["cmd", "/c", "mkdir", folder.as_output()]
         command += [["&&", "tar", "-xzf", archive, "-C", folder.as_output(), "--strip-components=2"] for archive in archives]
@@ -49,4 +51,4 @@ def release_program(release: ReleaseInfo, target: str, name: str) -> cmd_args:
     sysroot = release.sysroots.get(target)
     if not sysroot:
         fail("Rust {} has no standard library for `{}`: name another release in rust-toolchain.toml".format(_RELEASE["channel"], target))
-    return cmd_args(sysroot.project("bin/" + name + (".exe" if "-windows" in release.host else "")), hidden = sysroot)
+    return cmd_args(sysroot, format = "{}/bin/" + name + (".exe" if "-windows" in release.host else ""))

@@ -116,11 +116,12 @@ def _launcher_impl(ctx: AnalysisContext) -> list[Provider]:
 # The runner, for a test.
 launcher = rule(impl = _launcher_impl, attrs = {"_runner": RUNNER})
 
-def _rust_toolchain_impl(ctx: AnalysisContext) -> list[Provider]:
-    # A dependency cannot give the stock rules a flag, and rustc refuses to unwind through a crate that aborts.
-    aborts = any([ctx.attrs.profile in profiles for profiles in _CHOSEN["aborting"].values()])
+# rustc refuses to unwind through a crate that aborts, and a dependency cannot give the stock rules a
+# flag. They pass these to tests too, whose harness can abort only as an unstable feature.
+_ABORTING = {"rustc_binary_flags": ["-Cpanic=abort", "-Zpanic-abort-tests"], "rustc_env": {"RUSTC_BOOTSTRAP": "1"}}
 
-    def info(identity: list[Artifact]) -> RustToolchainInfo:
+def _rust_toolchain_impl(ctx: AnalysisContext) -> list[Provider]:
+    def info(identity: list[Artifact], **more) -> RustToolchainInfo:
         def program(name: str) -> RunInfo:
             words = release_program(ctx.attrs._release[ReleaseInfo], ctx.attrs.triple, name) if IS_PINNED else name
             return RunInfo(args = cmd_args(words, hidden = identity))
@@ -132,14 +133,14 @@ def _rust_toolchain_impl(ctx: AnalysisContext) -> list[Provider]:
             # This would set RUSTC_BOOTSTRAP, and compile each library twice.
             nightly_features = False,
             panic_runtime = PanicRuntime("unwind"),
-            rustc_binary_flags = ["-Cpanic=abort"] if aborts else [],
             rustc_target_triple = ctx.attrs.triple,
-            # These follow the flags of a binary.
-            rustc_test_flags = ["-Cpanic=unwind"] if aborts else [],
             rustdoc = program("rustdoc"),
+            **more
         )
 
-    return [DefaultInfo(), info(ctx.attrs.probe[DefaultInfo].default_outputs), OwnRustInfo(bare = info([]))]
+    aborts = any([ctx.attrs.profile in profiles for profiles in _CHOSEN["aborting"].values()])
+    whole = info(ctx.attrs.probe[DefaultInfo].default_outputs, **(_ABORTING if aborts else {}))
+    return [DefaultInfo(), whole, OwnRustInfo(bare = info([]))]
 
 rust_toolchain = rule(
     impl = _rust_toolchain_impl,

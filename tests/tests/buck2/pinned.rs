@@ -5,14 +5,11 @@ use std::process::Command;
 
 use buckal_tests::{Outcome, Registry, Sandbox, host, manifest, trials};
 use camino::{Utf8Path, Utf8PathBuf};
-use flate2::Compression;
-use flate2::write::GzEncoder;
 use libtest_mimic::Trial;
 use sha2::{Digest, Sha256};
 
 pub fn trials() -> Vec<Trial> {
-    let mut all =
-        trials![a_downloaded_release_builds_without_rust_on_the_path; needs "buck2", "curl"];
+    let mut all = trials![a_downloaded_release_builds_without_rust_on_the_path, an_archive_with_another_checksum_is_refused; needs "buck2", "curl", "gzip"];
     all.extend(trials![
         a_release_is_recorded_once_and_checked,
         what_cannot_be_pinned_is_refused;
@@ -65,7 +62,7 @@ fn empty_archives() -> Vec<(&'static str, Vec<u8>)> {
 fn repack(sysroot: &Utf8Path, package: &str) -> Vec<u8> {
     let listing = sysroot.join(format!("lib/rustlib/manifest-{package}-{}", host()));
     let listing = fs_err::read_to_string(listing).unwrap();
-    let mut archive = tar::Builder::new(GzEncoder::new(Vec::new(), Compression::none()));
+    let mut archive = tar::Builder::new(tempfile::NamedTempFile::new().unwrap());
     let paths = listing.lines().filter_map(|it| it.strip_prefix("file:"));
     for path in paths.filter(|it| it.starts_with("bin/") || it.starts_with("lib/")) {
         let name = format!("{package}-1.2.3/{package}/{path}");
@@ -73,7 +70,10 @@ fn repack(sysroot: &Utf8Path, package: &str) -> Vec<u8> {
             .append_path_with_name(sysroot.join(path), name)
             .unwrap();
     }
-    archive.into_inner().unwrap().finish().unwrap()
+    // A library that is compiled for debugging would take minutes over this.
+    let file = archive.into_inner().unwrap();
+    let packed = Command::new("gzip").arg("-1c").arg(file.path()).output();
+    packed.unwrap().stdout
 }
 
 fn a_downloaded_release_builds_without_rust_on_the_path() {
@@ -109,15 +109,18 @@ fn a_downloaded_release_builds_without_rust_on_the_path() {
     let bare = bare.with("RUSTUP_HOME", sandbox.top.join("nothing").as_str());
     let run = |line: &str| bare.run(buck2.as_str(), line);
 
-    let library = format!("/dist/2000-01-01/rust-std-1.2.3-{}.tar.gz", host());
-    let intact = mirror.put(&library, b"something else".into()).unwrap();
-    let refused = run("run //hand:hand").says("Invalid sha256 digest");
-    assert_ne!(refused.code, Some(0));
-    mirror.put(&library, intact);
-    run("kill").succeeds();
-
     run("run //hand:hand").succeeds().prints("true");
     run("test //:").succeeds().says("(line 1) ... ok");
+}
+
+fn an_archive_with_another_checksum_is_refused() {
+    let mirror = Registry::start(None);
+    let sandbox = pinning(&mirror, &[]);
+    publish(&mirror, "1.2.3", empty_archives());
+    sandbox.buckal("migrate --init").succeeds();
+    publish(&mirror, "1.2.3", vec![("rustc", b"tampered".into())]);
+    let refused = sandbox.buck2("build //:app").says("Invalid sha256 digest");
+    assert_ne!(refused.code, Some(0));
 }
 
 fn a_release_is_recorded_once_and_checked() {

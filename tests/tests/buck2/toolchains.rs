@@ -116,29 +116,33 @@ fn the_projects_c_toolchain_compiles_and_links() {
         ("Cargo.toml", &manifest("app", "")),
         ("build.rs", script),
         ("level.c", "int level(void) { return TENS * 10 + ONES; }"),
+        (
+            "../bin/linked.c",
+            "int linked_level(void) { return TENS * 10 + ONES; }",
+        ),
         ("src/main.rs", program),
     ])
     .for_host_only();
     sandbox.install("own-cc", r#"exec cc -DTENS=4 "$@""#);
-    sandbox.install("own-ld", r#"exec cc "$@" -Wl,--defsym=by_linker=level"#);
+    sandbox.install("own-ld", r#"exec cc -DTENS=7 "$@" "${0%/*}/linked.c""#);
     sandbox.buckal("migrate --init").succeeds();
     define(
         &sandbox,
         "load('@prelude//toolchains:cxx.bzl', 'system_cxx_toolchain')\n\
          system_cxx_toolchain(name = 'cxx', compiler = 'own-cc', compiler_type = 'gcc', cxx_compiler = 'g++', linker = 'own-ld', \
-         c_flags = ['-DONES=2'], link_flags = ['-Wl,--defsym=linked_level=by_linker'], visibility = ['PUBLIC'])",
+         c_flags = ['-DONES=2'], link_flags = ['-DONES=3'], visibility = ['PUBLIC'])",
     );
     let ambient = sandbox.with("CC", "cc");
-    ambient.buck2("run //:app").succeeds().prints("42 42");
+    ambient.buck2("run //:app").succeeds().prints("42 73");
 
     sandbox.install(
         "cargos-ld",
-        r#"exec cc "$@" -Wl,--defsym=linked_level=level"#,
+        r#"exec cc -DTENS=8 -DONES=1 "$@" "${0%/*}/linked.c""#,
     );
     sandbox.install("own-ld", "exit 1");
     let config = format!("[target.{}]\nlinker = 'cargos-ld'", buckal_tests::host());
     sandbox.write(".cargo/config.toml", config);
-    ambient.buckal("run").succeeds().prints("42 42");
+    ambient.buckal("run").succeeds().prints("42 81");
 }
 
 fn a_project_without_toolchains_builds() {
@@ -162,7 +166,7 @@ fn a_project_without_toolchains_builds() {
 fn a_hand_written_binary_aborts_with_the_profile() {
     let program = r#"fn main() { print!("{} {}", cfg!(panic = "abort"), app::ABORTS); }"#;
     let rules = "rust_binary(name = 'hand', srcs = ['main.rs'], deps = ['//:app'])\n\
-                 rust_test(name = 'test', srcs = ['test.rs'])";
+                 rust_test(name = 'test', srcs = ['test.rs'], deps = ['//:app'])";
     let sandbox = Sandbox::new(&[
         (
             "Cargo.toml",
@@ -175,7 +179,7 @@ fn a_hand_written_binary_aborts_with_the_profile() {
         ("hand/main.rs", program),
         (
             "hand/test.rs",
-            "#[test] #[should_panic] fn unwinds() { panic!() }",
+            "#[test] #[should_panic] fn fails() { assert!(!app::ABORTS) }",
         ),
         ("hand/BUCK", rules),
     ])

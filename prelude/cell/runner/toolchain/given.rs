@@ -206,12 +206,16 @@ fn by_name(spec: &Spec, key: &str) -> Words {
 }
 
 fn one_program(name: &str, words: &[String], sysroot: Option<&str>) -> Result<PathBuf> {
-    // Tools tell a program's kind by its name, as Clippy does of `rustc`, and rustc of a linker.
+    // Tools tell a program's kind by its name, as Clippy does of `rustc`.
     let last = words.iter().take_while(|it| !it.starts_with('-')).last();
     let stem = last.and_then(|it| Path::new(it).file_stem()?.to_str());
     match RUST_TOOLS.contains(&name) {
         true if words.len() > 1 || sysroot.is_some() || stem != Some(name) => {
             wrapper::make(name, words, sysroot)
+        }
+        // A C toolchain's linker takes a compiler's flags, whatever its name suggests to rustc.
+        false if name == "linker" && stem.is_some_and(|it| it.ends_with("ld")) => {
+            wrapper::make(name, words, None)
         }
         false if words.len() > 1 => wrapper::make(stem.unwrap_or(name), words, None),
         _ => Ok(PathBuf::from(&words[0])),
