@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
+use buckal_prelude::facts::file_identity::Stamp;
 use buckal_prelude::facts::watch::{Access, Record};
 use camino::{Utf8Path, Utf8PathBuf};
 
@@ -14,6 +15,7 @@ use super::pass::{self, Conditions};
 use crate::cargo::validity::inputs::{Input, Inputs, Memo};
 use crate::cargo::validity::outside;
 use crate::platform;
+use crate::store::Digest;
 
 /// A filesystem's clock may be behind by this much.
 const TICK: Duration = Duration::from_millis(20);
@@ -73,40 +75,44 @@ impl Reads<'_> {
     /// Without the toolchain, which is in the key, and without the test's own temporary files.
     fn paths(&self) -> Result<BTreeMap<Utf8PathBuf, Access>> {
         let written = self.record.written.iter().map(|it| self.spell(it));
-        let written = written.collect::<Result<BTreeSet<_>>>()?;
+        let written = BTreeSet::from_iter(written);
         if let Some(path) = written.iter().find(|it| !self.is_scratch(it)) {
             bail!("it wrote {}", self.input(path, Access::Read));
         }
         let toolchain = self.launch.paths("toolchain");
-        let toolchain = toolchain.flat_map(|it| [it.canonicalize_utf8().ok(), Some(it)]);
+        let toolchain =
+            toolchain.flat_map(|it| [buckal_workspace::paths::real(&it).ok(), Some(it)]);
         let toolchain = Vec::from_iter(toolchain.flatten());
         let searched = Vec::from_iter(self.launch.paths("searched"));
+        let is_missing = |path: &Path| self.record.paths.get(path) == Some(&Access::Missing);
         let mut paths = BTreeMap::new();
-        for (path, access) in &self.record.paths {
-            let path = self.spell(path)?;
+        for (exact, access) in &self.record.paths {
+            let path = self.spell(exact);
             let is_left_out = match access {
                 _ if toolchain.iter().any(|it| path.starts_with(it)) => true,
                 Access::Read if written.contains(&path) => {
                     bail!("it changed `{path}`, which it had read")
                 }
                 Access::Read => false,
+                // The loader tries many of these.
+                Access::Missing if exact.parent().is_some_and(is_missing) => true,
                 Access::Listed if searched.contains(&path) => true,
                 Access::Probed if self.inputs.folders.checkout.starts_with(&path) => true,
                 // It has cleared away what an earlier run left.
                 _ => path.ancestors().any(|it| written.contains(it)),
             };
             if !is_left_out {
+                ensure!(
+                    exact.to_str().is_some(),
+                    "it used `{path}`, whose name is not UTF-8"
+                );
                 paths.insert(path, *access);
             }
         }
         Ok(paths)
     }
 
-    fn condition(
-        &self,
-        path: &Utf8Path,
-        access: Access,
-    ) -> Result<(Input, Option<crate::store::Digest>)> {
+    fn condition(&self, path: &Utf8Path, access: Access) -> Result<(Input, Option<Digest>)> {
         let input = self.input(path, access);
         let measure = self.inputs.read(&input)?;
         let is_settled = match access {
@@ -133,7 +139,7 @@ impl Reads<'_> {
         let is_ours = |program: &Path| {
             let is_inside = |it: Utf8PathBuf| it.starts_with(&self.inputs.folders.checkout);
             let is_doctest = program.ends_with("rust_out");
-            program.as_os_str().is_empty() || is_doctest || self.spell(program).is_ok_and(is_inside)
+            program.as_os_str().is_empty() || is_doctest || is_inside(self.spell(program))
         };
         let ours = record.asked.iter().filter(move |it| is_ours(it.0));
         let ours = ours.flat_map(|it| it.1).filter(|it| *it != TERMINAL);
@@ -148,11 +154,10 @@ impl Reads<'_> {
                 && temporary.any(|it| !it.is_empty() && path.starts_with(it))
     }
 
-    fn spell(&self, path: &Path) -> Result<Utf8PathBuf> {
-        let text = Utf8Path::from_path(path);
-        let text =
-            text.with_context(|| format!("it used `{}`, whose name is not UTF-8", path.display()))?;
-        Ok(self.inputs.folders.places.respell(text))
+    /// A name that is not UTF-8 is altered, which will do for a temporary file.
+    fn spell(&self, path: &Path) -> Utf8PathBuf {
+        let text = path.to_string_lossy();
+        self.inputs.folders.places.respell(text.as_ref().into())
     }
 }
 
@@ -165,7 +170,7 @@ pub(super) fn may_be_disturbed(record: &Record) -> bool {
     const SETS_USER_OR_GROUP: u32 = 0o6000;
     // Below the watcher, no program gains rights.
     let gains_rights = |path: &Path| {
-        let mode = |it| buckal_prelude::facts::file_identity::Stamp::from(&it).mode;
+        let mode = |it| Stamp::from(&it).mode;
         let file = path.metadata().ok().filter(|it| it.is_file());
         file.is_some_and(|it| mode(it) & SETS_USER_OR_GROUP != 0)
     };

@@ -22,9 +22,10 @@ pub(super) enum Event {
     Ended(std::io::Result<ExitStatus>, Duration),
 }
 
-/// Gives all that it has printed into pipes. The caller tells that it has ended.
+/// If `records`, the transcript has all that went into pipes. The caller tells that it has ended.
 pub(super) fn execute(
     mut command: Command,
+    records: bool,
     sender: &Sender<Event>,
 ) -> (std::io::Result<ExitStatus>, Transcript) {
     let (started, pieces) = (Instant::now(), Arc::new(Mutex::new(Vec::new())));
@@ -41,7 +42,7 @@ pub(super) fn execute(
                 let mut buffer = [0; 8192];
                 while let Ok(count @ 1..) = pipe.read(&mut buffer) {
                     let bytes = buffer[..count].to_vec();
-                    if let Some(pieces) = pieces.upgrade() {
+                    if let Some(pieces) = pieces.upgrade().filter(|_| records) {
                         let mut pieces = pieces.lock().unwrap_or_else(PoisonError::into_inner);
                         pieces.push((stream, bytes.clone()));
                     }

@@ -45,7 +45,7 @@ pub(super) fn recall_or_run(
     tell(Event::Began);
     let mut ended = None;
     let watched = passed.watch(launch, command(), |command| {
-        let (status, transcript) = execute(command, sender);
+        let (status, transcript) = execute(command, true, sender);
         let has_passed = status.as_ref().is_ok_and(ExitStatus::success);
         ended = Some((status, transcript.took));
         has_passed.then_some(transcript)
@@ -57,7 +57,7 @@ pub(super) fn recall_or_run(
     }
     ended.unwrap_or_else(|| {
         tell(Event::Repeated);
-        let (status, transcript) = execute(command(), sender);
+        let (status, transcript) = execute(command(), false, sender);
         (status, transcript.took)
     })
 }

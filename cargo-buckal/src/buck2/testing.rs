@@ -88,7 +88,7 @@ fn perform(job: Job<'_>, plan: &Plan<'_>, sender: &Sender<Event>) -> bool {
     let (status, time) = match job {
         Job::Plain(command) => {
             let _ = sender.send(Event::Began);
-            let (status, transcript) = execute(*command, sender);
+            let (status, transcript) = execute(*command, false, sender);
             (status, transcript.took)
         }
         Job::Remembered(passed, launch, color) => {

@@ -1,6 +1,6 @@
 //! `test --cached`: what makes a test that has passed run again, and what is never remembered.
 
-use buckal_tests::{Outcome, Sandbox, Tree, manifest, trials};
+use buckal_tests::{Outcome, Sandbox, Tree, host, manifest, trials};
 use libtest_mimic::Trial;
 
 pub fn trials() -> Vec<Trial> {
@@ -22,6 +22,7 @@ fn printed(program: &str) -> String {
 #[test] fn variable() { println!("{:?} {:?}", env::var("FLAVOUR"), env::var("NO_COLOR")); }
 #[test] fn on_path() { assert!(printed("helper").starts_with("help")); }
 #[test] fn own_binary() { assert!(printed(&env::var("CARGO_BIN_EXE_app").unwrap()).starts_with("app")); }
+#[test] fn beside() { println!("{}", Path::new("../notes").exists()); }
 #[test] fn linked() {
     let link = env::temp_dir().join(format!("link-{}", std::process::id()));
     unix::fs::symlink(env::current_dir().unwrap().join("data"), &link).unwrap();
@@ -32,7 +33,7 @@ fn printed(program: &str) -> String {
     let folder = env::temp_dir().join("left-behind");
     let _ = fs::remove_dir_all(&folder);
     fs::create_dir(&folder).unwrap();
-    fs::write(folder.join("file"), "").unwrap();
+    fs::write(folder.join(<std::ffi::OsStr as unix::ffi::OsStrExt>::from_bytes(b"\xff")), "").unwrap();
 }
 #[test] fn network() {
     let server = net::TcpListener::bind("127.0.0.1:0").unwrap();
@@ -173,6 +174,15 @@ fn a_remembered_test_runs_again_when_what_it_read_changes() {
     plain.succeeds().says("Running").never_says("emembered");
     tree.buckal("cache verify").succeeds();
     is_remembered(&tree, "--test it fixture");
+
+    tree.install("through", r#"exec "$@""#);
+    let config = format!("[target.{}]\nrunner = \"through\"\n", host());
+    tree.write(".cargo/config.toml", config);
+    runs(&tree, "--test it fixture", "has not passed");
+    follows(&tree, "--test it fixture", "through` differs", || {
+        tree.install("through", r#"true && exec "$@""#);
+        tree.tree("ws")
+    });
 }
 
 fn a_test_that_cannot_be_vouched_for_is_never_remembered() {
@@ -229,7 +239,7 @@ fn a_passed_test_is_remembered_in_other_worktrees_and_by_a_team() {
     };
     let shared = ["--test it fixture", "--test it own_binary", "--doc"];
     let first = machine("first", "store");
-    for chosen in shared.iter().chain(&["--test literal"]) {
+    for chosen in shared.iter().chain(&["--test literal", "--test it beside"]) {
         runs(&first, chosen, "Published 1 test result");
     }
 
@@ -237,12 +247,17 @@ fn a_passed_test_is_remembered_in_other_worktrees_and_by_a_team() {
     for chosen in shared {
         is_remembered(&second, chosen).never_says("Downloaded");
     }
+    is_remembered(&second, "--test it beside");
     runs(&second, "--test literal", "it passed at another path");
     second.write("data/word", "good too");
     runs(&second, "--test it fixture", "`data/word` differs");
 
-    let colleague = machine("colleague", "other-store");
+    let colleague = machine("elsewhere/colleague", "other-store");
     for chosen in shared {
         is_remembered(&colleague, chosen).says("Downloaded 1 test result");
+    }
+    runs(&colleague, "--test it beside", "Published 1 test result");
+    for tree in [first, second, colleague] {
+        tree.buck2("kill").succeeds();
     }
 }
