@@ -2,6 +2,7 @@
 
 load("@buckal//platforms:cache.bzl", "GUARDED", "UPLOAD")
 load("@buckal//platforms:triples.bzl", "CURRENT_TRIPLE")
+load("@buckal//profiles:defs.bzl", "PROFILES", "profile_label")
 load("@buckal//rules:chosen.json", _CHOSEN = "value")
 load("@buckal//rules:compilers.bzl", "CToolsInfo", "C_TOOLS", "OwnRustInfo", "RUST", "rust_of")
 load("@buckal//rules:release.bzl", "IS_PINNED", "ReleaseInfo", "release_program")
@@ -120,6 +121,8 @@ launcher = rule(impl = _launcher_impl, attrs = {"_runner": RUNNER})
 # flag. They pass these to tests too, whose harness can abort only as an unstable feature.
 _ABORTING = {"rustc_binary_flags": ["-Cpanic=abort", "-Zpanic-abort-tests"], "rustc_env": {"RUSTC_BOOTSTRAP": "1"}}
 
+_PROFILE = select({profile_label(name): name for name in PROFILES} | {"DEFAULT": read_root_config("buckal", "profile", "dev")})
+
 def _rust_toolchain_impl(ctx: AnalysisContext) -> list[Provider]:
     def info(identity: list[Artifact], **more) -> RustToolchainInfo:
         def program(name: str) -> RunInfo:
@@ -146,7 +149,7 @@ rust_toolchain = rule(
     impl = _rust_toolchain_impl,
     attrs = {
         "probe": attrs.exec_dep(default = "buckal//:probe"),
-        "profile": attrs.string(default = read_root_config("buckal", "profile", "dev")),
+        "profile": attrs.string(default = _PROFILE),
         "triple": _TRIPLE,
         "_release": attrs.default_only(attrs.exec_dep(default = "buckal//:release")),
     },

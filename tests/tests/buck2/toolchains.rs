@@ -190,6 +190,14 @@ fn a_hand_written_binary_aborts_with_the_profile() {
     run("-c buckal.profile=release //hand:hand").prints("true true");
     let tested = run("-c buckal.profile=release //hand:test").stdout;
     assert!(tested.contains("1 passed"), "{tested}");
+
+    let platform = format!(
+        "\nplatform(name = 'fast', deps = ['buckal//platforms:{}'], constraint_values = ['buckal//profiles:release'])",
+        buckal_tests::host()
+    );
+    sandbox.append("hand/BUCK", &platform);
+    run("-c buckal.profiles=release --target-platforms //hand:fast //hand:hand")
+        .prints("true true");
 }
 
 fn doctor_warns_of_a_buck2_that_cannot_load_the_cell() {
