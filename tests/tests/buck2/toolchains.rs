@@ -136,11 +136,14 @@ fn the_projects_c_toolchain_compiles_and_links() {
     ambient.buck2("run //:app").succeeds().prints("42 73");
 
     sandbox.install(
-        "cargos-ld",
+        "cargos-linker",
         r#"exec cc -DTENS=8 -DONES=1 "$@" "${0%/*}/linked.c""#,
     );
     sandbox.install("own-ld", "exit 1");
-    let config = format!("[target.{}]\nlinker = 'cargos-ld'", buckal_tests::host());
+    let config = format!(
+        "[target.{}]\nlinker = 'cargos-linker'",
+        buckal_tests::host()
+    );
     sandbox.write(".cargo/config.toml", config);
     ambient.buckal("run").succeeds().prints("42 81");
 }
