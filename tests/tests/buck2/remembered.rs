@@ -24,16 +24,19 @@ fn printed(program: &str) -> String {
 #[test] fn own_binary() { assert!(printed(&env::var("CARGO_BIN_EXE_app").unwrap()).starts_with("app")); }
 #[test] fn beside() { println!("{}", Path::new("../notes").exists()); }
 #[test] fn linked() {
-    let link = env::temp_dir().join(format!("link-{}", std::process::id()));
+    let link = env::temp_dir().join("link");
+    let _ = fs::remove_file(&link);
     unix::fs::symlink(env::current_dir().unwrap().join("data"), &link).unwrap();
     fs::read(link.join("word")).unwrap();
-    fs::remove_file(link).unwrap();
 }
 #[test] fn scratch() {
     let folder = env::temp_dir().join("left-behind");
     let _ = fs::remove_dir_all(&folder);
     fs::create_dir(&folder).unwrap();
     fs::write(folder.join(<std::ffi::OsStr as unix::ffi::OsStrExt>::from_bytes(b"\xff")), "").unwrap();
+    fs::write(folder.join("file"), "").unwrap();
+    unix::fs::symlink(&folder, folder.join("link")).unwrap();
+    fs::read(folder.join("link/file")).unwrap();
 }
 #[test] fn network() {
     let server = net::TcpListener::bind("127.0.0.1:0").unwrap();
@@ -155,6 +158,8 @@ fn a_remembered_test_runs_again_when_what_it_read_changes() {
         tree.with("UNREAD", "1")
     });
 
+    // The run that is remembered has to clear away what this one leaves.
+    tree.buckal("test --test it scratch").succeeds();
     runs(&tree, "--test it scratch", "has not passed");
     tree.write("data/unread", "");
     is_remembered(&tree.with("UNREAD", "1"), "--test it scratch");

@@ -51,8 +51,13 @@ impl Footprint {
         let Some(path) = self.settle(path) else {
             return;
         };
-        if self.is_own(&path) {
-            return self.look_through_own_link(&path, access);
+        let is_own = self.is_own(&path);
+        let is_made = |it: &&Path| self.own.contains(*it) || is_own && self.is_own(it);
+        if let Some(link) = path.ancestors().filter(is_made).find(|it| it.is_symlink()) {
+            return self.look_through(link, &path, access);
+        }
+        if is_own {
+            return;
         }
         let access = match path.symlink_metadata() {
             Err(_) => Access::Missing,
@@ -69,13 +74,15 @@ impl Footprint {
     }
 
     /// A link that the step has made may lead to a file that it has not.
-    fn look_through_own_link(&mut self, path: &Path, access: Access) {
-        let mut own = path.ancestors().take_while(|it| self.is_own(it));
-        let Some(link) = own.find(|it| it.is_symlink()) else {
-            return;
-        };
-        if let (Ok(real), Ok(rest)) = (link.canonicalize(), path.strip_prefix(link)) {
-            self.look(&real.join(rest), access);
+    fn look_through(&mut self, link: &Path, path: &Path, access: Access) {
+        match (
+            link.canonicalize(),
+            path.strip_prefix(link),
+            link.read_link(),
+        ) {
+            (Ok(real), Ok(rest), _) => self.look(&real.join(rest), access),
+            (_, _, Ok(dangling)) => self.look(&link.with_file_name("").join(dangling), access),
+            _ => {}
         }
     }
 
