@@ -9,7 +9,7 @@ identity() {
     cc --version || eval "$BUCKAL_LINKER --version"
     uname -srm
     echo "$@"
-    while IFS= read -r source; do cat "$source"; done <"$sources"
+    tr '\n' '\0' <"$sources" | xargs -0 cat
 }
 
 key=$([ -n "$BUCKAL_RUNNER_CACHE" ] && identity "$@" 2>&1 | digest 2>/dev/null | cut -c1-32)

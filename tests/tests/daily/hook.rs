@@ -37,6 +37,7 @@ fn vendored_sources_count_when_the_commit_touches_them() {
     team.ok("add leaf -p base");
     team.commit().succeeds();
     team.ok("hook install");
+    team.ok("migrate");
     team.append("third-party/rust/crates/leaf/1.0.0/src/lib.rs", "// edited");
     team.append("app/src/main.rs", "// edited");
     team.git("add app").succeeds();

@@ -6,12 +6,13 @@ use std::env;
 
 use anyhow::Result;
 use buckal_platforms::{PlatformSet, Triple};
+use buckal_prelude::facts::spec::ROOT_MARK;
 use buckal_workspace::cargo::config::{Config, Variables, lookup};
 use buckal_workspace::cargo::manifest::Manifest;
 use buckal_workspace::paths;
 use toml::Value;
 
-use super::cargo_config::{self, CargoConfig, ROOT};
+use super::cargo_config::{self, CargoConfig};
 use super::platforms::Platforms;
 use super::profiles::Profiles;
 use crate::generate::observe::Observer;
@@ -81,7 +82,7 @@ impl<'a> Layers<'a> {
         selection: &Selection,
         observer: &Observer,
     ) -> Result<Layers<'a>> {
-        let shared = Config::all(&project.workspace, &project.root, ROOT, observer)?;
+        let shared = Config::all(&project.workspace, &project.root, ROOT_MARK, observer)?;
         let config = CargoConfig {
             shared,
             ..CargoConfig::default()

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use anyhow::Result;
 use buckal_platforms::{Cfgs, Predicate, Rustc, Triple};
+use buckal_prelude::facts::spec::ROOT_MARK;
 use buckal_workspace::cargo::config::{Config, Variables, lookup};
 use buckal_workspace::error::{Hint, refusal};
 use buckal_workspace::paths;
@@ -15,9 +16,6 @@ use crate::generate::observe::Observer;
 use crate::generate::project::Project;
 use crate::model::node::TargetConfig;
 use crate::system::toolchain;
-
-/// The runner puts the project's path in its place.
-pub(super) const ROOT: &str = "${BUCKAL_PROJECT_ROOT}";
 
 /// These wrappers give what rustc gives. Buck2 has a cache of its own, and could not watch their servers.
 const CACHES: [&str; 4] = ["cachepot", "kache", "mbx", "sccache"];
@@ -44,7 +42,7 @@ pub(crate) struct CargoConfig {
 impl CargoConfig {
     pub(crate) fn read(project: &Project, observer: &Observer) -> Result<CargoConfig> {
         let (shared, personal) =
-            Config::shared_and_personal(&project.workspace, &project.root, ROOT, observer)?;
+            Config::shared_and_personal(&project.workspace, &project.root, ROOT_MARK, observer)?;
         Ok(CargoConfig {
             warnings: unfollowed::refuse(&shared, &project.workspace)?,
             shared,
@@ -60,7 +58,7 @@ impl CargoConfig {
 
     /// The compiler, as Cargo calls it to ask about a platform.
     pub(super) fn rustc(&self, project: &Project, observer: &Observer) -> Rustc {
-        let at_root = |text: &str| text.replace(ROOT, project.root.as_str());
+        let at_root = |text: &str| text.replace(ROOT_MARK, project.root.as_str());
         let wrappers: Vec<String> = self.wrappers().map(|(_, path)| at_root(path)).collect();
         for program in wrappers.iter().filter_map(|it| paths::find_program(it)) {
             observer.watch(&program);
@@ -115,7 +113,7 @@ impl CargoConfig {
     pub(super) fn variables_at(&self, root: &Utf8Path) -> HashMap<String, String> {
         let Variables { default, forced } = self.variables();
         let all = default.into_iter().chain(forced);
-        all.map(|(name, value)| (name, value.replace(ROOT, root.as_str())))
+        all.map(|(name, value)| (name, value.replace(ROOT_MARK, root.as_str())))
             .collect()
     }
 
