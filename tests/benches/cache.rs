@@ -311,6 +311,7 @@ impl Drop for Session<'_> {
 }
 
 /// The size of the files that have no name among those seen. A clone counts in full.
+#[cfg_attr(not(unix), expect(unused_variables))]
 fn new_bytes(folder: &Utf8Path, seen: &mut HashSet<u64>) -> f64 {
     let items = walkdir::WalkDir::new(folder).into_iter().flatten();
     let sizes = items.flat_map(|item| item.metadata()).map(|metadata| {

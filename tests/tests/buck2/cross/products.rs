@@ -67,7 +67,7 @@ pub fn a_test_starts_its_program_and_a_dll_has_its_own_name() {
     assert_eq!(passed(&tested.succeeds()), ["starts"]);
 
     // A program that is linked with the import library asks for the DLL by the name in there.
-    let dll = built(&sandbox, &WINDOWS.platform(), "//:answer.cdylib");
+    let dll = built(&sandbox, &WINDOWS.platform(), "//:app-lib.cdylib");
     fs_err::copy(&dll, sandbox.top.join("answer.dll")).unwrap();
     let (import, beside) = (dll.with_file_name("libanswer.dll.a"), sandbox.tree(""));
     let link = ["user.c", import.as_str(), "-o", "user.exe"];

@@ -5,6 +5,7 @@
 mod page;
 
 use buckal_tests::{Outcome, Registry, Sandbox, Tree, files_below};
+use buckal_workspace::paths::real;
 use camino::{Utf8Path, Utf8PathBuf};
 use page::Page;
 
@@ -126,7 +127,7 @@ fn every_link_leads_somewhere() {
                 "" => page.path.clone(),
                 _ => page.path.parent().unwrap().join(file),
             };
-            match path.canonicalize_utf8() {
+            match real(&path) {
                 Ok(path) if anchor.is_empty() || Page::read(&path).has_anchor(anchor) => {
                     reached.extend((path != page.path).then_some(path));
                 }
@@ -175,7 +176,7 @@ fn troubleshooting_quotes_real_messages() {
 
 fn repository() -> Utf8PathBuf {
     let tests = Utf8Path::new(env!("CARGO_MANIFEST_DIR"));
-    tests.parent().unwrap().canonicalize_utf8().unwrap()
+    real(tests.parent().unwrap()).unwrap()
 }
 
 fn sources(folders: &[&str], extension: &str) -> Vec<Utf8PathBuf> {
