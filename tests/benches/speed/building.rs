@@ -11,16 +11,21 @@ use crate::{Report, critical_path};
 pub struct Race<'a> {
     name: &'a str,
     sandbox: Sandbox,
+    /// Cargo looks through a package for changes, and must not pay for our files.
+    unmigrated: Tree,
     runs: usize,
     edits: Cell<usize>,
 }
 
 impl<'a> Race<'a> {
     pub fn new(name: &'a str, sandbox: Sandbox, runs: usize) -> Race<'a> {
+        let unmigrated = sandbox.tree("by-cargo");
+        unmigrated.copy_from(&sandbox.root);
         sandbox.buckal("migrate --init --vendor").succeeds();
         let race = Race {
             name,
             sandbox,
+            unmigrated,
             runs,
             edits: Cell::new(0),
         };
@@ -49,7 +54,11 @@ impl<'a> Race<'a> {
             });
             ours.push(time);
             cargos.push(self.cargo_after_cleaning("build --workspace --timings"));
-            paths.push(critical_path::of_both(&self.sandbox, &log));
+            paths.push(critical_path::of_both(
+                &self.sandbox,
+                &log,
+                &self.unmigrated,
+            ));
         }
         let (path, cargos_path) = paths.into_iter().unzip();
         let cargo = median(cargos);
@@ -109,7 +118,6 @@ impl<'a> Race<'a> {
     /// Cargo starts from nothing in a new worktree, and took `cargo` seconds for that.
     pub fn new_worktree(&self, cargo: f64, report: &mut Report) {
         self.sandbox.git("init -q").succeeds();
-        self.sandbox.append(".gitignore", "\n/target\n");
         self.sandbox.commit();
         let build = |tree: &Tree| {
             tree.buckal("cache enable").succeeds();
@@ -145,8 +153,9 @@ impl<'a> Race<'a> {
         let count = self.edits.replace(self.edits.get() + 1);
         let text = self.sandbox.read(file);
         let original = text.split(START).next().unwrap();
-        self.sandbox
-            .write(file, format!("{original}{START} -> usize {{ {count} }}\n"));
+        for tree in [&*self.sandbox, &self.unmigrated] {
+            tree.write(file, format!("{original}{START} -> usize {{ {count} }}\n"));
+        }
     }
 
     fn after_cleaning<T>(&self, build: impl FnOnce() -> T) -> T {
@@ -155,7 +164,7 @@ impl<'a> Race<'a> {
     }
 
     fn cargo_after_cleaning(&self, line: &str) -> f64 {
-        self.sandbox.cargo("clean").succeeds();
+        self.unmigrated.cargo("clean").succeeds();
         self.cargo(line)
     }
 
@@ -164,7 +173,7 @@ impl<'a> Race<'a> {
     }
 
     fn cargo(&self, line: &str) -> f64 {
-        seconds(self.sandbox.command("cargo").args(line.split(' ')))
+        seconds(self.unmigrated.command("cargo").args(line.split(' ')))
     }
 
     /// What a cold build costs apart from its compilers: the daemon's seconds and megabytes, and files.

@@ -49,7 +49,7 @@ pub fn logged(tree: &Tree, build: impl FnOnce() -> f64) -> (f64, Log) {
 }
 
 /// Ours and Cargo's, which has built with `--timings`.
-pub fn of_both(tree: &Tree, log: &Log) -> (f64, f64) {
+pub fn of_both(tree: &Tree, log: &Log, by_cargo: &Tree) -> (f64, f64) {
     let (mut graph, mut ours) = (HashMap::<Step, Needs>::new(), HashMap::<Step, Times>::new());
     let read = |path: &str| Spec::read(tree.path(path)).unwrap();
     let step = |unit: &Spec| {
@@ -82,7 +82,7 @@ pub fn of_both(tree: &Tree, log: &Log) -> (f64, f64) {
         needs.is_library = unit.has("metadata") && unit.has("built");
         keep_longest(&mut ours, step(&unit), times);
     }
-    (length(&graph, &ours), length(&graph, &cargos(tree)))
+    (length(&graph, &ours), length(&graph, &cargos(by_cargo)))
 }
 
 fn cargos(tree: &Tree) -> HashMap<Step, Times> {
