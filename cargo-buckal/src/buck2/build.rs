@@ -187,7 +187,11 @@ impl Build {
     fn replay(&self, steps: &[Step], told: &Told, printer: &mut Printer) {
         let mut reused = 0;
         for (unit, mode) in steps {
-            let is_fresh = !told.began.contains(&(unit.path.clone(), mode.to_string()));
+            // With a cache, a script's work is done by its first run, which has a description of its own.
+            let paths = [unit.path.clone(), unit.path.with_file_name("first/unit")];
+            let is_fresh = !paths
+                .into_iter()
+                .any(|it| told.began.contains(&(it, mode.to_string())));
             reused += usize::from(is_fresh);
             if *mode == "run" {
                 let outcome = unit.is_local().then(|| unit.script_outcome()).flatten();

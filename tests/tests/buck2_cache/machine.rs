@@ -1,6 +1,20 @@
 //! The cache on one machine.
 
+use buckal_tests::{Sandbox, manifest};
+
 use crate::checkout::World;
+
+pub fn counts_a_script_that_has_run_as_built() {
+    let (package, main) = (manifest("app", ""), "fn main() {}");
+    let sandbox = Sandbox::new(&[
+        ("Cargo.toml", &package),
+        ("build.rs", main),
+        ("src/main.rs", main),
+    ]);
+    sandbox.buckal("migrate --init").succeeds();
+    sandbox.buckal("cache enable").succeeds();
+    sandbox.buckal("build").says("0 units reused, 3 built");
+}
 
 pub fn remembers() {
     let mut world = World::new();

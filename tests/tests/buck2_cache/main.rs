@@ -12,6 +12,7 @@ fn main() {
         #[cfg(unix)]
         buckal_tests::trials![
             machine::remembers,
+            machine::counts_a_script_that_has_run_as_built,
             machine::gives_no_wrong_hits,
             machine::outlives_its_server,
             machine::notices_an_edit;
