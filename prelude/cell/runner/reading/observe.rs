@@ -8,10 +8,10 @@ use std::thread;
 use std::time::Duration;
 
 use crate::cargo::stand_in::StandIn;
-use crate::cores;
 use crate::error::{self, Result};
-use crate::facts::watch::{self, Access, Record, Watch};
+use crate::facts::watch::{self, Access, Record, Spared, Watch};
 use crate::unit::Unit;
+use crate::{cores, lasting};
 
 const IDLE_CHECK: Duration = Duration::from_millis(10);
 
@@ -82,7 +82,8 @@ pub struct Midway<'a> {
 pub enum Reach {
     /// Only what rustc lists by itself. The watcher would cost as much as a small crate does.
     Listed,
-    Anything,
+    /// It runs only the compiler and its tools.
+    Tools,
     /// It runs code that may climb to this folder, which holds its `target`.
     Climbing(PathBuf),
 }
@@ -96,9 +97,10 @@ pub fn observe(
     let _core = cores::occupy();
     let workspace = unit.workspace.clone();
     let is_listed = matches!(reach, Reach::Listed);
+    let spared = spared(unit, &reach)?;
     let stand_in = match reach {
         Reach::Climbing(folder) => Some(StandIn { folder, workspace }),
-        Reach::Listed | Reach::Anything => None,
+        Reach::Listed | Reach::Tools => None,
     };
     let can_watch = !is_listed && watch::check().is_ok();
     let with_record = |blind: Observed, record| match is_listed {
@@ -122,7 +124,13 @@ pub fn observe(
             }
             Ok(())
         };
-        let (blind, record) = run(unit, prepare()?, can_watch, midway.as_ref(), offer)?;
+        let (blind, record) = run(
+            unit,
+            prepare()?,
+            can_watch.then_some(&spared),
+            midway.as_ref(),
+            offer,
+        )?;
         let mut observed = with_record(blind, record)?;
         runs += 1;
         if is_offered || runs == MOST_RUNS || !(supply(&observed.record)? || was_short) {
@@ -136,17 +144,27 @@ pub fn observe(
     }
 }
 
+/// Nothing would be made of what a step reads or writes in these folders.
+fn spared(unit: &Unit, reach: &Reach) -> Result<Spared> {
+    Ok(Spared {
+        folders: vec![
+            unit.stand_in().join("target"),
+            lasting::folder("libraries"),
+            unit.toolchain.own_folder()?.join("lib"),
+        ],
+        links: matches!(reach, Reach::Tools),
+    })
+}
+
 fn run(
     unit: &Unit,
     mut command: Command,
-    can_watch: bool,
+    watched: Option<&Spared>,
     midway: Option<&Midway<'_>>,
     offer: impl FnOnce(Option<Record>) -> Result<()>,
 ) -> Result<(Observed, Option<Record>)> {
     let library = unit.spec.path("watcher")?;
-    let watch = can_watch
-        .then(|| Watch::start(&mut command, &library).ok())
-        .flatten();
+    let watch = watched.and_then(|spared| Watch::sparing(&mut command, &library, spared).ok());
     let mut offered = Ok(());
     let output = match midway {
         Some(midway) => output_with_pause(command.stdin(Stdio::null()), midway, || {

@@ -133,7 +133,7 @@ fn reach(unit: &Unit, scripts: &Scripts, mode: Mode) -> Result<Reach> {
         || !environment::wrappers(unit).is_empty()
         || sharing::named_by_flags(unit, &unit.source()?.0, true).is_some();
     Ok(if may_read_more {
-        Reach::Anything
+        Reach::Tools
     } else {
         Reach::Listed
     })

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use super::launch::{Launch, Role, Watched};
-use super::record::Record;
+use super::record::{Record, Spared};
 
 const REASON: &str = "that needs Linux with glibc, on x86-64 or AArch64";
 
@@ -17,6 +17,10 @@ pub enum Watch {}
 
 impl Watch {
     pub fn start(_: &mut Command, _: &Path) -> Result<Watch, String> {
+        Err(REASON.to_owned())
+    }
+
+    pub fn sparing(_: &mut Command, _: &Path, _: &Spared) -> Result<Watch, String> {
         Err(REASON.to_owned())
     }
 

@@ -31,5 +31,5 @@ mod system;
 mod system;
 
 pub use launch::{Launch, Role, Watched};
-pub use record::{is_incidental, Access, Record};
+pub use record::{is_incidental, Access, Record, Spared};
 pub use system::{check, Steps, Watch};

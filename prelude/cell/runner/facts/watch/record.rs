@@ -59,6 +59,14 @@ impl Record {
     }
 }
 
+/// What a watch need not record. A compiler names thousands of its own files.
+#[derive(Clone, Default)]
+pub struct Spared {
+    pub folders: Vec<PathBuf>,
+    /// Asking where a link leads, of a step that opens each file by the name that it was given.
+    pub links: bool,
+}
+
 /// Whether a variable only says where and how a build is shown and run, and differs from one shell
 /// or person to the next. It still counts when a script or a macro asks for it by name.
 pub fn is_incidental(name: &str) -> bool {

@@ -16,6 +16,8 @@ pub enum Meaning {
     /// A pointer to the flags follows the path.
     OpenHow(At),
     Probe(At),
+    /// It asks where a link leads.
+    Follow(At),
     /// With the index of the flags, which may say that it is only `fstat`.
     Stat(At, usize),
     List,
@@ -46,7 +48,7 @@ pub const ARCHITECTURE: u32 = 0xc000_003e;
 #[cfg(target_arch = "x86_64")]
 const CALLS: &[(u32, Meaning)] = &[
     (257, Open(FIRST_AT)),              // openat
-    (89, Probe(FIRST)),                 // readlink
+    (89, Follow(FIRST)),                // readlink
     (262, Stat(FIRST_AT, 3)),           // newfstatat
     (332, Stat(FIRST_AT, 2)),           // statx
     (269, Probe(FIRST_AT)),             // faccessat
@@ -77,7 +79,7 @@ const CALLS: &[(u32, Meaning)] = &[
     (264, Rename(FIRST_AT, SECOND_AT)), // renameat
     (265, Link(FIRST_AT, SECOND_AT)),   // linkat
     (266, Create(At(Some(1), 2))),      // symlinkat
-    (267, Probe(FIRST_AT)),             // readlinkat
+    (267, Follow(FIRST_AT)),            // readlinkat
     (268, Alter(FIRST_AT)),             // fchmodat
     (304, HANDLE),                      // open_by_handle_at
     (308, MOUNTS),                      // setns
@@ -94,7 +96,7 @@ pub const ARCHITECTURE: u32 = 0xc000_00b7;
 #[cfg(target_arch = "aarch64")]
 const CALLS: &[(u32, Meaning)] = &[
     (56, Open(FIRST_AT)),               // openat
-    (78, Probe(FIRST_AT)),              // readlinkat
+    (78, Follow(FIRST_AT)),             // readlinkat
     (79, Stat(FIRST_AT, 3)),            // newfstatat
     (291, Stat(FIRST_AT, 2)),           // statx
     (48, Probe(FIRST_AT)),              // faccessat
@@ -143,7 +145,7 @@ pub const ALLOW: u64 = instruction(RETURN, 0x7fff_0000, 0, 0);
 const ANNOUNCE: u64 = instruction(RETURN, 0x7fc0_0000, 0, 0);
 
 /// A program for the kernel, which runs it on a `struct seccomp_data` before each call.
-pub fn filter() -> Vec<u64> {
+pub fn filter(spares_links: bool) -> Vec<u64> {
     const X32_CALL: u32 = 0x4000_0000;
     const AT_EMPTY_PATH: u32 = 0x1000;
     let mut program = vec![
@@ -161,6 +163,7 @@ pub fn filter() -> Vec<u64> {
                 ALLOW,
                 ANNOUNCE,
             ],
+            Follow(_) if spares_links => vec![ALLOW],
             _ => vec![ANNOUNCE],
         };
         program.push(instruction(IF_EQUAL, *number, 0, verdict.len() as u8));

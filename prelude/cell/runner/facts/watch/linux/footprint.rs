@@ -40,11 +40,36 @@ pub struct Footprint {
     /// Those whose content is all the step's own.
     own: HashSet<PathBuf>,
     reads_processor: bool,
+    /// Each ends with a slash.
+    spared: Vec<Vec<u8>>,
 }
 
 impl Footprint {
+    pub fn spare(&mut self, folders: &[PathBuf]) {
+        let spelled = folders
+            .iter()
+            .map(|it| it.join("").as_os_str().as_bytes().to_vec());
+        self.spared.extend(spelled);
+    }
+
+    /// The runner is not optimized, so this compares plain bytes. `realpath` also asks about each folder above.
+    fn is_spared(&self, path: &Path, access: Access) -> bool {
+        let bytes = path.as_os_str().as_bytes();
+        let is_plain = || std::str::from_utf8(bytes).is_ok_and(|it| !it.contains(".."));
+        self.spared
+            .iter()
+            .any(|folder| match bytes.len() < folder.len() {
+                true => {
+                    access == Access::Probed
+                        && folder.starts_with(bytes)
+                        && folder[bytes.len()] == b'/'
+                }
+                false => bytes.starts_with(folder) && is_plain(),
+            })
+    }
+
     pub fn look(&mut self, path: &Path, access: Access) {
-        if !self.spelled.insert((path.into(), access)) {
+        if self.is_spared(path, access) || !self.spelled.insert((path.into(), access)) {
             return;
         }
         self.reads_processor |= path.as_os_str() == "/proc/cpuinfo";
@@ -111,6 +136,9 @@ impl Footprint {
     }
 
     fn write(&mut self, path: &Path) -> Option<PathBuf> {
+        if self.is_spared(path, Access::Read) {
+            return None;
+        }
         let path = self.settle(path)?;
         // The call then fails, which tells the step that the folder is missing.
         if let Some(folder) = path.parent().filter(|it| !it.exists()) {

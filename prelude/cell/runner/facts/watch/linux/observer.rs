@@ -40,6 +40,12 @@ enum Program {
 pub struct Notes(Mutex<Observer>);
 
 impl Notes {
+    pub fn sparing(folders: &[PathBuf]) -> Notes {
+        let notes = Notes::default();
+        notes.observer().footprint.spare(folders);
+        notes
+    }
+
     /// `search` has the folders of the step's `PATH`.
     pub fn record(&self, search: &[PathBuf]) -> Record {
         let observer = self.observer().clone();
@@ -115,7 +121,7 @@ impl Observer {
                 let flags = u64::from_ne_bytes(caller::bytes(call, arguments[at.1 + 1])?);
                 self.open(call, &path(at)?, flags);
             }
-            Meaning::Probe(at) | Meaning::Stat(at, _) => {
+            Meaning::Probe(at) | Meaning::Follow(at) | Meaning::Stat(at, _) => {
                 self.footprint.look(&path(at)?, Access::Probed);
             }
             Meaning::List => {

@@ -14,7 +14,7 @@ use std::time::SystemTime;
 use std::{env, fs};
 
 use super::super::launch::{Launch, Role, Watched};
-use super::super::record::Record;
+use super::super::record::{Record, Spared};
 use super::calls;
 use super::native::handover::{DRIVER, SOCKET_VARIABLE, STEP};
 use super::native::kernel::{self, Listener};
@@ -60,6 +60,14 @@ pub struct Watch {
 impl Watch {
     /// Call this once the command has all its variables, and then run it once.
     pub fn start(command: &mut Command, library: &Path) -> Result<Watch, String> {
+        Watch::sparing(command, library, &Spared::default())
+    }
+
+    pub fn sparing(
+        command: &mut Command,
+        library: &Path,
+        spared: &Spared,
+    ) -> Result<Watch, String> {
         check()?;
         let ends = || -> io::Result<_> {
             let (ours, theirs) = UnixStream::pair()?;
@@ -67,8 +75,8 @@ impl Watch {
         };
         let (socket, ours, theirs, (stop, stopped)) = ends().map_err(|it| it.to_string())?;
         preload(command, library)?;
-        kernel::hand_over_at_exec(command, calls::filter(), theirs);
-        let notes = Arc::new(Notes::default());
+        kernel::hand_over_at_exec(command, calls::filter(spared.links), theirs);
+        let notes = Arc::new(Notes::sparing(&spared.folders));
         let shared = notes.clone();
         let observer = thread::spawn(move || {
             Listener::receive(&ours).map(|listener| observe(&listener, &stopped, None, &shared))
@@ -164,7 +172,7 @@ fn greet<Name: Send>(
     stop: &UnixStream,
 ) -> Option<Vec<Watched<Name>>> {
     let mut answer = vec![STEP];
-    answer.extend(calls::filter().into_iter().flat_map(u64::to_ne_bytes));
+    answer.extend(calls::filter(false).into_iter().flat_map(u64::to_ne_bytes));
     let answer = &answer;
     thread::scope(|scope| {
         let (mut observers, mut steps, mut is_loaded) = (Vec::new(), Vec::new(), false);
