@@ -249,7 +249,7 @@ fn the_layout_with_a_folder_for_each_unit_works_too() {
     ]);
     let a = a.with("RUSTC_BOOTSTRAP", "1");
     let line = "run -Zbuild-dir-new-layout";
-    a.cached(line).prints("script");
+    a.cached(line).prints("script").says("Saved 4 units");
     assert!(a.exists("target/debug/build/dep"));
     a.worktree("b").cached(line).prints("script").builds(&[]);
 }

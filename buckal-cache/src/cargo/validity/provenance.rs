@@ -243,7 +243,9 @@ impl Provenance<'_, '_> {
     fn check_outputs(&self) -> Result<()> {
         let Subject { unit, built, .. } = self.subject;
         let out_dir = unit.out_dir();
-        for path in &self.description.outputs {
+        // Cargo writes a fingerprint's details just after the hash, which dates the build.
+        let outputs = self.description.outputs.iter();
+        for path in outputs.filter(|it| !it.starts_with(unit.fingerprint_folder())) {
             let file = self.subject.present.workspace.build.join(path);
             let metadata = fs_err::symlink_metadata(&file)?;
             if !metadata.is_file() {
