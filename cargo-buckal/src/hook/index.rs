@@ -13,6 +13,9 @@ use crate::model::names::THIRD_PARTY;
 use crate::system::overlay::{NO_ROOM, Overlay};
 use crate::system::shell;
 
+/// The folders with the sources of published packages.
+const COPIES: [&str; 2] = ["crates", "git"];
+
 /// Paths are relative to `top`.
 #[derive(Default)]
 pub(super) struct Index {
@@ -29,18 +32,28 @@ pub(super) struct Index {
 }
 
 impl Index {
-    /// This starts one process.
+    /// This starts one process, or two if it is to pass over vendored sources.
     pub(super) fn of(top: Utf8PathBuf, trusts_copies: bool) -> Result<Index> {
         let mut index = Index {
             top,
             ..Index::default()
         };
-        let everything = ["--cached", "--modified", "--deleted", "--others"];
         let mut command = git::as_in_hook(&index.top);
-        command.args(["ls-files", "-z", "-v", "--directory"]);
-        let copies = ["crates", "git"].map(|it| format!(":(exclude){THIRD_PARTY}/{it}"));
-        command.args(everything).arg("--");
-        let listed = git::bytes(command.args(copies.iter().filter(|_| trusts_copies)))?;
+        command.args([
+            "ls-files",
+            "-z",
+            "-v",
+            "--directory",
+            "--cached",
+            "--others",
+        ]);
+        if trusts_copies {
+            command.args(COPIES.map(|it| format!("--exclude=/{THIRD_PARTY}/{it}")));
+            index.compare_without_copies()?;
+        } else {
+            command.args(["--modified", "--deleted"]);
+        }
+        let listed = git::bytes(&mut command)?;
         for entry in String::from_utf8_lossy(&listed).split_terminator('\0') {
             let (tag, path) = entry.split_once(' ').unwrap_or_default();
             let workspace = workspace_of(path).map(|folder| index.top.join(folder));
@@ -57,6 +70,26 @@ impl Index {
         }
         index.modified.retain(|path| !index.unknown.contains(path));
         Ok(index)
+    }
+
+    /// `ls-files` would look at each file, whatever it is told to leave out.
+    fn compare_without_copies(&mut self) -> Result<()> {
+        let mut command = git::as_in_hook(&self.top);
+        command.args([
+            "diff-files",
+            "-z",
+            "--name-status",
+            "--ignore-submodules=dirty",
+            "--",
+        ]);
+        command.args(COPIES.map(|it| format!(":(exclude){THIRD_PARTY}/{it}")));
+        for [status, path] in git::entries(&mut command)?.as_chunks().0 {
+            match status.as_str() {
+                "D" | "U" => self.unknown.insert(path.clone()),
+                _ => self.modified.insert(path.clone()),
+            };
+        }
+        Ok(())
     }
 
     pub(super) fn content(&self, path: &str) -> Result<Vec<u8>> {

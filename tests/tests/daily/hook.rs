@@ -37,6 +37,14 @@ fn vendored_sources_count_when_the_commit_touches_them() {
     team.ok("add leaf -p base");
     team.commit().succeeds();
     team.ok("hook install");
+    team.append("app/Cargo.toml", "leaf = \"1\"\n");
+    team.ok("migrate");
+    team.git("add app").succeeds();
+    team.call("hook run")
+        .exits(1)
+        .says("git add -- Cargo.lock buckal.snap");
+
+    team.git("reset --hard").succeeds();
     team.ok("migrate");
     team.append("third-party/rust/crates/leaf/1.0.0/src/lib.rs", "// edited");
     team.append("app/src/main.rs", "// edited");
