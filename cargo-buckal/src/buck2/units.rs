@@ -125,7 +125,11 @@ impl Unit {
             (Some(place), "build") => self.path.with_file_name("target").join(place),
             (None, "build") => self.root.join(self.text("built")),
             (None, "check") => self.root.join(self.text("checked")),
-            _ => self.path.with_file_name(format!("{mode}.rmeta")),
+            _ => {
+                let name = self.name().replace('-', "_");
+                self.path
+                    .with_file_name(format!("lib{name}-{mode}{}.rmeta", self.hash()))
+            }
         }
     }
 

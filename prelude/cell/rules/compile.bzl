@@ -17,6 +17,9 @@ _CLIPPY = {
     "CLIPPY_ARGS": "".join([flag + "__CLIPPY_HACKERY__" for flag in json.decode(read_root_config("buckal", "clippy", "[]"))]),
 }
 
+# Where each member is linted anyway, Clippy's metadata of one serves the next, and none is checked as well.
+_LINTS_ALL = not GUARDED and read_root_config("buckal", "lints_all") == "true"
+
 # A cache could keep the halves of two runs, and Buck2 leaves no process behind on Windows or on a worker.
 PIPELINED = not GUARDED and not host_info().os.is_windows and read_root_config("buckal", "pipelining") != "false"
 
@@ -25,13 +28,16 @@ def compile(ctx: AnalysisContext, step: struct, mode: str, output: Artifact) -> 
     messages = ctx.actions.declare_output(mode + ".json", has_content_based_path = False)
     used, dep_files = dep_file(ctx, mode + ".used", step.editable)
     crates = step.checked if mode in _CATEGORIES else step.built if mode == "archive" else step.needed
+    env = _CLIPPY if mode == "clippy" else {}
+    if mode == "clippy" and _LINTS_ALL and step.linted != None:
+        crates, env = step.linted, env | {"BUCKAL_LINTED": "true"}
     ctx.actions.run(
         cmd_args(step.runner, "compile", mode, step.spec, output.as_output(), messages.as_output(), used, hidden = [step.fixed, crates]),
         category = _CATEGORIES.get(mode, "rustc"),
         allow_cache_upload = False if mode.startswith("editor") else UPLOAD,
         always_print_stderr = step.is_local,
         dep_files = dep_files,
-        env = _CLIPPY if mode == "clippy" else {},
+        env = env,
     )
     return messages
 

@@ -58,6 +58,14 @@ def gather(ctx: AnalysisContext) -> struct:
         uses_macros = ctx.attrs.foreign != None or any([dep.uses_macros for dep in deps]),
     )
 
+def _can_use_linted(ctx: AnalysisContext, deps: list[CrateInfo]) -> bool:
+    return all([dep.linted != None if ctx.attrs.member else dep.linted == dep.checked for dep in deps])
+
+def declare_checks(ctx: AnalysisContext, found: struct) -> dict[str, Artifact]:
+    """The metadata of each mode that generates no code."""
+    modes = ["check", "clippy"] if ctx.attrs.member else ["check"]
+    return {mode: ctx.actions.declare_output("lib{}-{}{}.rmeta".format(ctx.attrs.crate, mode, found.hash), has_content_based_path = False) for mode in modes}
+
 def describe(ctx: AnalysisContext, found: struct, outputs: list[typing.Any], is_linked: bool) -> struct:
     declared = declare(ctx, _own_files(ctx), found.offered)
     foreign_lines, foreign_inputs = foreign_spec(ctx, found.foreign, is_linked)
@@ -77,6 +85,7 @@ def describe(ctx: AnalysisContext, found: struct, outputs: list[typing.Any], is_
     return struct(
         built = built,
         checked = projected(found.units, "checked") if GUARDED else [macros, [dep.checked for dep in deps]],
+        linted = [macros, [dep.linted for dep in deps]] if _can_use_linted(ctx, deps) else None,
         needed = built if GUARDED or is_linked else [macros, [dep.interface for dep in deps]],
         editable = declared.editable,
         files = declared.files,
@@ -96,21 +105,21 @@ def describe(ctx: AnalysisContext, found: struct, outputs: list[typing.Any], is_
         units = found.units,
     )
 
-def compiled(ctx: AnalysisContext, step: struct, output: Artifact, checked: Artifact, metadata: Artifact | None = None) -> struct:
-    outputs = {"check": checked} | ({} if metadata else {"build": output})
-    if ctx.attrs.member:
-        outputs["clippy"] = ctx.actions.declare_output("clippy.rmeta", has_content_based_path = False)
+def compiled(ctx: AnalysisContext, step: struct, output: Artifact, checks: dict[str, Artifact], metadata: Artifact | None = None) -> struct:
+    outputs = checks | ({} if metadata else {"build": output})
     messages = {mode: compile(ctx, step, mode, file) for mode, file in outputs.items()}
     if metadata:
         below = [dep[CrateInfo].step.messages["build"] for dep in ctx.attrs.named_deps.values() if dep[CrateInfo].is_linkable]
         messages["build"] = compile_in_halves(ctx, step, metadata, output, below)
     return struct(messages = messages, metadata = metadata, **{name: getattr(step, name) for name in dir(step)})
 
-def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifact, checked: Artifact, is_macro: bool) -> CrateInfo:
+def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifact, checks: dict[str, Artifact], is_macro: bool) -> CrateInfo:
+    checked = output if is_macro else checks["check"]
+
     # Lints are off in a dependency, and a macro is built even for a check.
     messages = {mode: [file] for mode, file in step.messages.items() if step.is_local}
     unit = struct(
-        checked = [output if is_macro else checked],
+        checked = [checked],
         expanders = ([output] if is_macro else []) + (ctx.attrs.script[ScriptInfo].made if ctx.attrs.script else []),
         files = step.files,
         listing = step.listing,
@@ -125,7 +134,7 @@ def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifa
     return CrateInfo(
         below = found.below,
         built = ctx.actions.tset(TransitiveDeps, value = library, children = [] if is_macro else [found.below]),
-        checked = output if is_macro else checked,
+        checked = checked,
         crates = crates_of(ctx, ctx.attrs.named_deps.values()),
         for_editor = describe_for_editor(ctx),
         foreign = found.foreign,
@@ -136,6 +145,7 @@ def crate_info(ctx: AnalysisContext, found: struct, step: struct, output: Artifa
         is_macro = is_macro,
         linked = found.linked,
         links = (ctx.attrs.links, ctx.attrs.script[ScriptInfo]) if ctx.attrs.links and ctx.attrs.script else None,
+        linted = output if is_macro else checks.get("clippy", checked) if step.linted != None else None,
         name = ctx.attrs.crate,
         offered = union(ctx, Units, [found.offered, whole if is_macro else alone]),
         order = _order(ctx.attrs.package),
@@ -162,13 +172,14 @@ def _library_impl(ctx: AnalysisContext) -> list[Provider]:
     found, is_macro = gather(ctx), ctx.attrs.proc_macro
     name = file_name(ctx.attrs.crate + "-" + found.hash, "proc-macro" if is_macro else "lib", ctx.attrs.settings[SettingsInfo].triple)
     output = ctx.actions.declare_output(name, has_content_based_path = False)
-    checked = ctx.actions.declare_output("lib{}-check{}.rmeta".format(ctx.attrs.crate, found.hash), has_content_based_path = False)
+    checks = declare_checks(ctx, found)
     metadata = ctx.actions.declare_output(name.removesuffix(".rlib") + ".rmeta", has_content_based_path = False) if PIPELINED and not is_macro else None
-    outputs = [path_lines("built ", output), path_lines("checked ", output if is_macro else checked), path_lines("metadata ", metadata or [])]
-    step = compiled(ctx, describe(ctx, found, outputs, is_macro), output, checked, metadata)
+    outputs = [path_lines("built ", output), path_lines("checked ", output if is_macro else checks["check"]), path_lines("metadata ", metadata or [])]
+    outputs.append(path_lines("linted ", checks.get("clippy", checks["check"])))
+    step = compiled(ctx, describe(ctx, found, outputs, is_macro), output, checks, metadata)
 
     # It has no default output, so that `//...` compiles only the units that something uses.
-    crate = crate_info(ctx, found, step, output, checked, is_macro)
+    crate = crate_info(ctx, found, step, output, checks, is_macro)
     return [DefaultInfo(sub_targets = sources_view(crate)), crate, analyzer_info(ctx, crate, "lib")]
 
 cargo_library = rule(impl = _library_impl, attrs = CRATE_ATTRS)

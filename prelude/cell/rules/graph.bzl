@@ -72,6 +72,8 @@ CrateInfo = provider(fields = {
     "below": provider_field(TransitiveSet),
     # This library, and `below` unless it is a macro.
     "built": provider_field(TransitiveSet),
+    # What the check of a dependent needs of it.
+    "checked": provider_field(Artifact),
     # These two are for `rules/editor.bzl`.
     "crates": provider_field(TransitiveSet | None),
     "for_editor": provider_field(struct | None),
@@ -80,16 +82,17 @@ CrateInfo = provider(fields = {
     "hash": provider_field(str),
     # The scripts of the macros that this crate is, uses or may hand on, and of all below them.
     "hosted": provider_field(Scripts | None),
+    # What a library needs of it to be compiled: its metadata if that comes early, or else `output`.
+    "interface": provider_field(Artifact),
     "is_linkable": provider_field(bool),
     "is_macro": provider_field(bool),
     # The scripts that take part in a link with this crate, in Cargo's order.
     "linked": provider_field(Scripts | None),
     # The name in `links`, and the script whose metadata goes with it.
     "links": provider_field(tuple | None),
+    # What Clippy needs of it. `None` above a package that is no member and uses one, since that is only checked.
+    "linted": provider_field(Artifact | None),
     "name": provider_field(str),
-    # What a library needs of this one to be compiled: its metadata if that comes early, or else `output`.
-    "interface": provider_field(Artifact),
-    "checked": provider_field(Artifact),
     # The units whose files a dependent may be led to: macros, what they use, and `links` packages.
     "offered": provider_field(Units | None),
     # Cargo's order of packages.

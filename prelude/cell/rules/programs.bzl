@@ -1,7 +1,7 @@
 """The units that are linked and may be started: binaries, scripts' programs, C libraries and tests."""
 
 load("@buckal//platforms:triples.bzl", "file_name")
-load("@buckal//rules:crate.bzl", "CRATE_ATTRS", "compiled", "crate_info", "describe", "gather")
+load("@buckal//rules:crate.bzl", "CRATE_ATTRS", "compiled", "crate_info", "declare_checks", "describe", "gather")
 load("@buckal//rules:cxx.bzl", "CXX_TOOLCHAIN", "as_archive", "as_shared_library")
 load("@buckal//rules:editor.bzl", "analyzer_info", "diagnostics", "opened_as", "sources_view")
 load("@buckal//rules:graph.bzl", "CrateInfo", "ProgramsInfo", "projected")
@@ -14,11 +14,11 @@ def _link(ctx: AnalysisContext) -> (CrateInfo, Artifact):
     """The output is a folder like Cargo's `target`, since scripts put files beside the program."""
     found = gather(ctx)
     folder = ctx.actions.declare_output("target", dir = True, has_content_based_path = False)
-    checked = ctx.actions.declare_output("check.rmeta", has_content_based_path = False)
+    checks = declare_checks(ctx, found)
     name = ctx.attrs.file_stem + ("-" + found.hash if ctx.attrs.is_test else "")
     place = ctx.attrs.place + "/" + file_name(name, ctx.attrs.crate_type, ctx.attrs.settings[SettingsInfo].triple)
-    step = compiled(ctx, describe(ctx, found, [line("place", place), line("crate-type", ctx.attrs.crate_type)], True), folder, checked)
-    return crate_info(ctx, found, step, folder.project(place), checked, False), folder
+    step = compiled(ctx, describe(ctx, found, [line("place", place), line("crate-type", ctx.attrs.crate_type)], True), folder, checks)
+    return crate_info(ctx, found, step, folder.project(place), checks, False), folder
 
 _PROGRAM_ATTRS = CRATE_ATTRS | {
     "crate_type": attrs.string(default = "bin"),

@@ -22,7 +22,7 @@ struct Options {
     #[arg(
         long,
         value_delimiter = ',',
-        default_value = "generation,scaling,ripgrep,tests,hyperfine,tiny,growth"
+        default_value = "generation,scaling,ripgrep,checks,tests,hyperfine,tiny,growth"
     )]
     only: Vec<Part>,
     /// How often to time each step; quick steps are timed three times as often
@@ -49,6 +49,8 @@ enum Part {
     Generation,
     Scaling,
     Ripgrep,
+    /// `check` and `clippy` on ripgrep
+    Checks,
     /// Those of ripgrep
     Tests,
     Hyperfine,
@@ -88,11 +90,13 @@ impl Report {
 
 fn build(options: &Options, report: &mut Report) {
     let (runs, has) = (options.runs, |part| options.only.contains(&part));
-    if has(Part::Ripgrep) || has(Part::Tests) {
+    if has(Part::Ripgrep) || has(Part::Checks) || has(Part::Tests) {
         let race = Race::new("ripgrep", projects::ripgrep(), runs);
-        let cargo = has(Part::Ripgrep).then(|| {
+        if has(Part::Checks) {
             race.cold("check --workspace", "cold check", 1.05, report);
             race.cold("clippy --workspace", "cold clippy", 1.05, report);
+        }
+        let cargo = has(Part::Ripgrep).then(|| {
             let cargo = race.cold_build(1.05, report);
             let idle = race.idle(report);
             race.edited("crates/core/main.rs", "an edit to the binary", idle, report);

@@ -115,6 +115,35 @@ pub fn messages_are_cargos_on_every_build() {
         .says(&["\u{1b}[", "oops"]);
 }
 
+pub fn clippy_compiles_a_member_once_unless_another_package_needs_its_check() {
+    let sandbox = workspace(&[("base/src/lib.rs", "pub struct Word; pub fn greet() {}")]);
+    let checks = || {
+        sandbox.buckal("clippy --workspace").succeeds();
+        let log = sandbox.buck2("log what-ran").succeeds().stdout;
+        log.matches("(rustc_check)").count()
+    };
+    assert_eq!(checks(), 0);
+
+    // `app` must see the same `Word` through `other` as by itself.
+    sandbox.write_all(&[
+        (
+            "other/Cargo.toml",
+            &manifest("other", "[dependencies]\nbase.path = \"../base\""),
+        ),
+        (
+            "other/src/lib.rs",
+            "pub fn word() -> base::Word { base::Word }",
+        ),
+        (
+            "app/src/main.rs",
+            "fn main() { let _: base::Word = other::word(); }",
+        ),
+    ]);
+    sandbox.append("Cargo.toml", "\nexclude = [\"other\"]");
+    sandbox.append("app/Cargo.toml", "other.path = \"../other\"");
+    assert_eq!(checks(), 2);
+}
+
 pub fn clippy_follows_its_flags_and_settings() {
     let library = "pub fn greet() {}\npub fn sum(a: u8, b: u8, c: u8) -> u8 { a + b + c }";
     let sandbox = workspace(&[("base/src/lib.rs", library)]);

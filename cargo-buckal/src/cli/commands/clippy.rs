@@ -30,12 +30,14 @@ pub(crate) fn run(mut args: Args) -> Result<ExitCode> {
     // In a value of Buck2's config, `$(` is syntax.
     let flags = serde_json::to_string(&args.arguments)?.replace('$', "\\u0024");
     let digest = settings_digest(&build);
+    let settings = [
+        format!("clippy={flags}"),
+        format!("clippy_settings={digest}"),
+        format!("lints_all={with_dependencies}"),
+    ];
     build
         .arguments
-        .push(format!("--config=buckal.clippy={flags}"));
-    build
-        .arguments
-        .push(format!("--config=buckal.clippy_settings={digest}"));
+        .extend(settings.map(|it| format!("--config=buckal.{it}")));
     check::examine(&build, &args.options, Goal::Clippy { with_dependencies })
 }
 

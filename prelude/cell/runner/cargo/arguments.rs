@@ -282,6 +282,7 @@ impl<'a> Arguments<'a> {
         match self.mode {
             Mode::Build if self.unit.spec.has("metadata") => "metadata",
             Mode::Build | Mode::Archive => "built",
+            Mode::Clippy if std::env::var_os("BUCKAL_LINTED").is_some() => "linted",
             Mode::Check | Mode::Clippy | Mode::Doc => "checked",
         }
     }

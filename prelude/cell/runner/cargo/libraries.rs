@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::facts::spec::Spec;
 use crate::{files, lasting};
 
-/// `key` is `built`, `metadata` or `checked`. With a folder each, no file stands in for another.
+/// `key` is `built`, `metadata`, `checked` or `linted`. With a folder each, no file stands in for another.
 pub fn folder(key: &str) -> PathBuf {
     lasting::folder("libraries").join(key)
 }
