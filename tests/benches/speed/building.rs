@@ -112,7 +112,7 @@ impl<'a> Race<'a> {
         let times = self.after(|| (), remembering, all);
         report.race(self.name, "tests, remembered", times, 0.1);
         let times = self.after(|| self.edit(library), remembering, all);
-        report.race(self.name, "tests after an edit", times, 0.6);
+        report.race(self.name, "tests after an edit, remembering", times, 0.6);
     }
 
     /// Cargo starts from nothing in a new worktree, and took `cargo` seconds for that.
