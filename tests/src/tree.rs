@@ -251,6 +251,20 @@ impl Tree {
         self.buckal(&format!("-v cache cargo {line}")).succeeds()
     }
 
+    /// Starts a command, and does what Ctrl-C would once `wait` has returned. Tells whether it had succeeded by then.
+    pub fn interrupt(
+        &self,
+        command: &mut Command,
+        wait: impl FnOnce(&mut std::process::Child),
+    ) -> bool {
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(command, 0);
+        let mut child = command.spawn().unwrap();
+        wait(&mut child);
+        self.run("sh", &["-c", &format!("kill -INT -{}", child.id())]);
+        child.wait().unwrap().success()
+    }
+
     pub fn buckal_command(&self, line: &str) -> Command {
         let mut command = self.command(self.program());
         command.args(line.words());

@@ -1,3 +1,6 @@
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
 use buckal_tests::{Outcome, Sandbox};
 
 /// Buck2 builds everything, its `app` prints what Cargo's does, and the same tests pass.
@@ -18,6 +21,12 @@ pub fn matches_cargo(name: &str) {
     sandbox
         .buckal(&["migrate", "--init", "--vendor"])
         .succeeds();
+    match std::env::var("BUCKAL_CASES").as_deref() {
+        Ok("cache") => drop(sandbox.buckal("cache enable").succeeds()),
+        Ok("cancel") => cancel_and_build_with_one_job(&sandbox),
+        Ok(other) => panic!("`BUCKAL_CASES` is `{other}`, and not `cache` or `cancel`"),
+        Err(_) => {}
+    }
     assert_eq!(
         sandbox
             .buck2(&["run", &app_label(&sandbox)])
@@ -50,4 +59,16 @@ pub fn passed(outcome: &Outcome) -> Vec<String> {
     let mut names: Vec<String> = names.collect();
     names.sort();
     names
+}
+
+fn cancel_and_build_with_one_job(sandbox: &Sandbox) {
+    let mut command = sandbox.buckal_command("build --workspace");
+    sandbox.interrupt(command.stderr(Stdio::piped()), |build| {
+        let lines = BufReader::new(build.stderr.as_mut().unwrap()).lines();
+        lines
+            .map(Result::unwrap)
+            .filter(|it| it.contains("Compiling"))
+            .nth(1);
+    });
+    sandbox.buckal("build --workspace -j1").succeeds();
 }

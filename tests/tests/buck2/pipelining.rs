@@ -83,16 +83,12 @@ fn a_cancel_leaves_no_compiler_and_no_mixed_library() {
     let cancel = || {
         top.write_all(&[("hold", "for good"), ("log", "")]);
         let mut command = sandbox.buckal_command("build -j2");
-        std::os::unix::process::CommandExt::process_group(&mut command, 0);
-        let mut build = command.stderr(Stdio::null()).spawn().unwrap();
-        wait_until(|| {
+        let have_begun = || {
             ["low\n", "high\n"]
                 .iter()
                 .all(|it| top.read("log").contains(it))
-        });
-        top.run("sh", &["-c", &format!("kill -INT -{}", build.id())])
-            .succeeds();
-        assert!(!build.wait().unwrap().success());
+        };
+        assert!(!top.interrupt(command.stderr(Stdio::null()), |_| wait_until(have_begun)));
         let state = || {
             top.run("ps", &["-o", "stat=", "-p", top.read("low.pid").trim()])
                 .printed()
