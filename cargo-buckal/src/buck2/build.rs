@@ -298,11 +298,8 @@ impl Build {
         rest: &[OsString],
         mut shown: Option<(Goal, &mut Printer)>,
     ) -> Result<Attempt> {
-        let mut news = News::open(&self.folder("news"))?;
-        let [report, stderr, jobs] = news.attachments();
-        if let Some(count) = self.jobs {
-            fs_err::write(jobs, count.to_string())?;
-        }
+        let mut news = News::open(&self.folder("news"), self.jobs)?;
+        let [report, stderr] = news.attachments();
         let mut command = self.buck2()?;
         command
             .env("BUCK_WRAPPER_UUID", &news.id)

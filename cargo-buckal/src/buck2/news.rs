@@ -16,16 +16,21 @@ pub(super) struct News {
     unread: Vec<u8>,
 }
 
-/// Buck2 writes the first two for the command, and the command writes the last for the runner.
-const ATTACHMENTS: [&str; 3] = ["report", "stderr", "jobs"];
+/// Buck2 writes these for the command.
+const ATTACHMENTS: [&str; 2] = ["report", "stderr"];
+
+/// The runner takes `--jobs` from this file, and the time at which the build began from its date.
+const START: &str = "start";
 
 impl News {
-    pub(super) fn open(folder: &Utf8Path) -> Result<News> {
+    pub(super) fn open(folder: &Utf8Path, jobs: Option<usize>) -> Result<News> {
         let id = uuid::Uuid::new_v4().to_string();
         let path = folder.join(&id);
         let create = || {
             fs_err::create_dir_all(folder)?;
             fs_err::write(&path, "")?;
+            let jobs = jobs.map(|it| it.to_string()).unwrap_or_default();
+            fs_err::write(path.with_extension(START), jobs)?;
             fs_err::File::open(&path)
         };
         Ok(News {
@@ -36,7 +41,7 @@ impl News {
         })
     }
 
-    pub(super) fn attachments(&self) -> [Utf8PathBuf; 3] {
+    pub(super) fn attachments(&self) -> [Utf8PathBuf; 2] {
         ATTACHMENTS.map(|name| self.path.with_extension(name))
     }
 
@@ -56,7 +61,8 @@ impl News {
 
 impl Drop for News {
     fn drop(&mut self) {
-        for path in self.attachments().iter().chain([&self.path]) {
+        let start = self.path.with_extension(START);
+        for path in self.attachments().iter().chain([&start, &self.path]) {
             let _ = files::remove(path);
         }
     }

@@ -7,7 +7,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-use crate::facts::file_identity::nanoseconds;
+use crate::facts::file_identity::{last_change, nanoseconds};
 use crate::facts::spec::Spec;
 use crate::lasting;
 
@@ -45,8 +45,17 @@ pub fn refuse(error: &str) -> u8 {
 
 /// The `--jobs` that the user has given.
 pub fn jobs() -> Option<usize> {
-    let given = std::fs::read_to_string(path()?.with_extension("jobs")).ok()?;
+    let given = std::fs::read_to_string(start_file()?).ok()?;
     given.parse().ok().filter(|jobs| *jobs > 0)
+}
+
+/// A moment before Buck2 was started, by the clock that dates files.
+pub fn start() -> Option<SystemTime> {
+    last_change(&start_file()?)
+}
+
+fn start_file() -> Option<PathBuf> {
+    Some(path()?.with_extension("start"))
 }
 
 fn path() -> Option<PathBuf> {

@@ -57,6 +57,25 @@ fn a_source_that_changed_during_the_build_is_not_shared() {
 }
 
 #[test]
+fn cargo_buckal_dates_a_build_more_finely_than_buck2s_log() {
+    let project = Project::new(false);
+    let later = |path| {
+        std::thread::sleep(std::time::Duration::from_millis(20));
+        project.write(path, "");
+    };
+    project.begin_build("20200101");
+    later("app/lib.rs");
+    later("buck-out/v2/buckal/news/1.start");
+    project.compile("app", "").unwrap();
+    assert_eq!(project.withheld("app"), None);
+
+    project.begin_build("29990101");
+    later("app/lib.rs");
+    project.compile("app", "").unwrap();
+    assert_says(project.withheld("app"), "changed as it was built");
+}
+
+#[test]
 fn a_worker_fails_where_home_would_withhold() {
     let mut project = Project::new(false);
     project.variables.retain(|it| it.0 != "BUCK2_DAEMON_UUID");

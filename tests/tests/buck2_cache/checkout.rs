@@ -150,7 +150,7 @@ impl World {
         // It has the address of the registry.
         let local = ".buckconfig.local";
         fs_err::copy(self.sandbox.path(local), root.join(local)).unwrap();
-        // A file from the very second in which a build starts counts as edited during it.
+        // Under plain Buck2, a file from the second in which a build starts counts as edited during it.
         std::thread::sleep(std::time::Duration::from_millis(1100));
         Checkout {
             sandbox: &self.sandbox,

@@ -9,7 +9,9 @@ use super::withhold::is_on_worker;
 use crate::error::Result;
 use crate::facts::file_identity::{last_change, nanoseconds};
 use crate::files::{self, is_built};
-use crate::lasting;
+use crate::{lasting, news};
+
+const SECOND: i64 = 1_000_000_000;
 
 /// Fails unless all these files are older than the command that Buck2 is working on.
 pub fn check<'a>(sources: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
@@ -17,21 +19,31 @@ pub fn check<'a>(sources: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
     if is_on_worker() || sources.peek().is_none() {
         return Ok(());
     }
-    let start = command_start().ok_or("Buck2 keeps no log that dates this build")?;
+    let start = news::start().map(nanoseconds).or_else(logged_start);
+    let start = start.ok_or("Buck2 keeps no log that dates this build")?;
     let is_older =
-        |path: &Path| last_change(path).is_some_and(|it| nanoseconds(it) / 1_000_000_000 < start);
+        |path: &Path| last_change(path).is_some_and(|it| at_the_latest(nanoseconds(it)) < start);
     match sources.find(|source| !is_older(source)) {
         Some(source) => Err(format!("`{}` changed as it was built", source.display())),
         None => Ok(()),
     }
 }
 
-/// In seconds. Only the name of the command's log tells an action when the command began.
-fn command_start() -> Option<i64> {
+/// Some filesystems keep only whole seconds.
+fn at_the_latest(date: i64) -> i64 {
+    match date % SECOND {
+        0 => date + SECOND - 1,
+        _ => date,
+    }
+}
+
+/// Under plain Buck2, only the name of the command's log tells when it began, to the second.
+fn logged_start() -> Option<i64> {
     let id = std::env::var("BUCK_BUILD_ID").ok()?;
     let logs = files::list(&files::normalize(&lasting::folder("../log"))).ok()?;
     let mut names = logs.iter().filter_map(|log| log.file_name()?.to_str());
-    seconds(names.find(|name| name.contains(&format!("_{id}_events")))?)
+    let name = names.find(|name| name.contains(&format!("_{id}_events")))?;
+    Some(seconds(name)?.saturating_mul(SECOND))
 }
 
 /// Reads `YYYYMMDD-hhmmss`, in UTC.
@@ -55,5 +67,11 @@ mod tests {
         assert_eq!(seconds("20240229-235959_run"), Some(1_709_251_199));
         assert_eq!(seconds("20261221-095631_test"), Some(1_797_846_991));
         assert_eq!(seconds("events"), None);
+    }
+
+    #[test]
+    fn a_date_in_whole_seconds_may_mean_the_end_of_that_second() {
+        assert_eq!(at_the_latest(7 * SECOND), 8 * SECOND - 1);
+        assert_eq!(at_the_latest(7 * SECOND + 1), 7 * SECOND + 1);
     }
 }
