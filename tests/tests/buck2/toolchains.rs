@@ -11,7 +11,7 @@ pub fn trials() -> Vec<Trial> {
         doctor_warns_of_a_buck2_that_cannot_load_the_cell;
         needs "buck2"
     ];
-    all.extend(trials![the_projects_c_toolchain_compiles_and_links; needs "buck2", "g++"]);
+    all.extend(trials![the_projects_c_toolchain_compiles_and_links, a_linker_of_several_words_links_with_hand_written_libraries; needs "buck2", "g++"]);
     all
 }
 
@@ -36,6 +36,20 @@ def _impl(ctx):
     )]
 
 own = rule(impl = _impl, attrs = {"flags": attrs.source(), "launcher": attrs.source()}, is_toolchain_rule = True)
+"#;
+
+const WITH_LINKER: &str = r#"
+load("@prelude//cxx:cxx_toolchain_types.bzl", "CxxPlatformInfo", "CxxToolchainInfo", "LinkerInfo")
+
+def _changed(kind, info, **changes):
+    return kind(**({name: getattr(info, name) for name in dir(info)} | changes))
+
+def _impl(ctx):
+    base = ctx.attrs.base[CxxToolchainInfo]
+    linking = _changed(LinkerInfo, base.linker_info, linker = RunInfo(args = ctx.attrs.linker))
+    return [DefaultInfo(), ctx.attrs.base[CxxPlatformInfo], _changed(CxxToolchainInfo, base, linker_info = linking)]
+
+wrapped = rule(impl = _impl, attrs = {"base": attrs.toolchain_dep(), "linker": attrs.list(attrs.string())}, is_toolchain_rule = True)
 "#;
 
 /// Puts rules before the call that supplies the toolchains that are still missing.
@@ -146,6 +160,34 @@ fn the_projects_c_toolchain_compiles_and_links() {
     );
     sandbox.write(".cargo/config.toml", config);
     ambient.buckal("run").succeeds().prints("42 81");
+}
+
+fn a_linker_of_several_words_links_with_hand_written_libraries() {
+    let program = r#"extern "C" { fn two() -> i32; fn three() -> i32; }
+        fn main() { unsafe { print!("{} {}", two(), three()); } }"#;
+    let sandbox = Sandbox::new(&[
+        ("Cargo.toml", &manifest("app", "")),
+        ("buckal.toml", "[package.app]\ndeps = ['//native:two']"),
+        ("src/main.rs", program),
+        ("native/two.c", "int two(void) { return 2; }"),
+        (
+            "native/BUCK",
+            "cxx_library(name = 'two', srcs = ['two.c'], visibility = ['PUBLIC'])",
+        ),
+        ("../bin/three.c", "int three(void) { return THREE; }"),
+    ])
+    .for_host_only();
+    sandbox.install("own-ld", r#"exec cc -DTHREE=$THREE "$@" "${0%/*}/three.c""#);
+    sandbox.buckal("migrate --init").succeeds();
+    sandbox.write("buckal/toolchains/wrapped.bzl", WITH_LINKER);
+    define(
+        &sandbox,
+        "load('@prelude//toolchains:cxx.bzl', 'system_cxx_toolchain')\n\
+         load(':wrapped.bzl', 'wrapped')\n\
+         system_cxx_toolchain(name = 'base', compiler = 'cc', compiler_type = 'gcc', cxx_compiler = 'g++', linker = 'g++')\n\
+         wrapped(name = 'cxx', base = ':base', linker = ['env', 'THREE=3', 'own-ld'], visibility = ['PUBLIC'])",
+    );
+    sandbox.buckal("run").succeeds().prints("2 3");
 }
 
 fn a_project_without_toolchains_builds() {

@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::facts::directives::LinkScope;
 use crate::facts::spec::Spec;
 use crate::files;
+use crate::toolchain::given;
 use crate::unit::Unit;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -372,12 +373,14 @@ impl<'a> Arguments<'a> {
         }
     }
 
-    /// Hand-written C++ libraries need the project's linker, which is the file's first word.
+    /// Hand-written C++ libraries need the project's linker, whose words come first in the file.
     fn foreign_link(&mut self) -> Result<()> {
         if let Some(file) = self.unit.spec.get("foreign-link") {
             let text = files::with_root(&files::read(file)?);
             let mut words = text.lines();
-            self.each("-C", words.next().map(|it| format!("linker={it}")));
+            let linker = words.by_ref().take_while(|it| !it.is_empty());
+            let linker = given::linker(linker.map(str::to_owned).collect())?;
+            self.pair("-C", format!("linker={}", linker.display()));
             self.each("-C", words.map(|it| format!("link-arg={it}")));
         }
         Ok(())

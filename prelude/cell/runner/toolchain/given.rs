@@ -42,11 +42,7 @@ impl Given {
             files: answer.all("tool-file").map(files::absolute).collect(),
         };
         for (name, words) in &mut given.words {
-            // A rule's plain string is relative to the project's root, where its actions start.
-            if words[0].contains(std::path::is_separator) && Path::new(&words[0]).is_relative() {
-                given.files.insert(files::absolute(&words[0]));
-                words[0] = files::text(&files::absolute(&words[0]));
-            }
+            given.files.extend(anchor(words));
             // A variable such as `CFLAGS` cannot hold a flag with a space.
             let is_c = C_TOOLS
                 .iter()
@@ -203,6 +199,25 @@ fn by_name(spec: &Spec, key: &str) -> Words {
         words.push(files::with_root(word));
     }
     found
+}
+
+/// One program for the words of a C toolchain's linker.
+pub fn linker(mut words: Vec<String>) -> Result<PathBuf> {
+    if words.is_empty() {
+        return Err("`toolchains//:cxx` names no linker: give it one".to_owned());
+    }
+    anchor(&mut words);
+    one_program("linker", &words, None)
+}
+
+/// A rule's plain string is relative to the project's root, where its actions start. Gives such a program.
+fn anchor(words: &mut [String]) -> Option<PathBuf> {
+    let is_relative = Path::new(&words[0]).is_relative();
+    (is_relative && words[0].contains(std::path::is_separator)).then(|| {
+        let program = files::absolute(&words[0]);
+        words[0] = files::text(&program);
+        program
+    })
 }
 
 fn one_program(name: &str, words: &[String], sysroot: Option<&str>) -> Result<PathBuf> {
