@@ -44,6 +44,20 @@ fn a_script_sees_cargos_variables() {
 }
 
 #[test]
+fn a_script_is_told_the_jobs_of_the_command() {
+    let project = Project::new(false);
+    project.add_script(
+        "pkg",
+        r#"println!("cargo:warning={}", env::var("NUM_JOBS").unwrap());"#,
+    );
+    project.write("buck-out/v2/buckal/news/1.start", "37");
+    assert_eq!(
+        project.run_script("pkg", "").unwrap(),
+        "warning: pkg@1.0.0: 37\n"
+    );
+}
+
+#[test]
 fn metadata_reaches_a_dependent_and_holds_no_checkout_path() {
     let project = Project::new(false);
     project.add_script(

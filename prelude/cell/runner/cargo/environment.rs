@@ -11,8 +11,8 @@ use super::{arguments, jobserver, libraries};
 use crate::error::Result;
 use crate::facts::spec::Spec;
 use crate::facts::variables;
-use crate::files;
 use crate::unit::Unit;
+use crate::{cores, files};
 
 /// rustc or rustdoc, with the variables that `env!` and macros see.
 pub fn compiler(unit: &Unit, scripts: &Scripts, program: &OsStr) -> Command {
@@ -63,7 +63,7 @@ pub fn script(unit: &Unit, scripts: &Scripts, out_dir: &Path) -> Result<Command>
         .current_dir(&unit.root)
         .env("PWD", &unit.root)
         .env("OUT_DIR", out_dir)
-        .env("NUM_JOBS", jobserver::jobs().to_string())
+        .env("NUM_JOBS", cores::count().to_string())
         .env("TARGET", &unit.triple)
         .env("HOST", unit.toolchain.host())
         .env("DEBUG", unit.profile("debuginfo").is_some().to_string())

@@ -2,10 +2,6 @@
 
 use std::process::Command;
 
-pub fn jobs() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
-
 pub fn offer(command: &mut Command) {
     static PIPE: std::sync::OnceLock<Option<[i32; 2]>> = std::sync::OnceLock::new();
     if let Some([read, write]) = PIPE.get_or_init(filled_pipe) {
@@ -22,8 +18,13 @@ fn filled_pipe() -> Option<[i32; 2]> {
         fn pipe(ends: *mut [i32; 2]) -> i32;
         fn write(end: i32, bytes: *const u8, count: usize) -> isize;
     }
+    // A pipe holds a page at least, and a longer write could block.
+    const MOST_TOKENS: usize = 4096;
     // The step itself holds one token.
-    let (mut ends, tokens) = ([0; 2], vec![b'|'; jobs() - 1]);
+    let (mut ends, tokens) = (
+        [0; 2],
+        vec![b'|'; crate::cores::count().min(MOST_TOKENS) - 1],
+    );
     // SAFETY: both pointers are valid for the lengths that the calls use.
     let is_ready =
         unsafe { pipe(&mut ends) == 0 && write(ends[1], tokens.as_ptr(), tokens.len()) >= 0 };
