@@ -1,6 +1,7 @@
 //! The runner's commands: one for each kind of action, and for starting what was built.
 
 pub mod compile;
+mod demand;
 mod describe;
 pub mod doctest;
 pub mod editor;

@@ -13,6 +13,7 @@ use std::time::{Duration, Instant, SystemTime};
 use std::{env, thread};
 
 use super::compile::{self, Outputs};
+use super::demand::{self, Demand, Waiting};
 use crate::error::{self, Result};
 use crate::facts::file_identity::nanoseconds;
 use crate::facts::spec::Spec;
@@ -22,7 +23,7 @@ use crate::{files, lasting, news};
 
 /// How long a worker goes on while no action waits for any. Buck2 needs a moment between two.
 const PATIENCE: Duration = Duration::from_millis(1500);
-const PULSE: Duration = Duration::from_millis(50);
+const PULSE: Duration = Duration::from_millis(25);
 
 static IS_OFFERED: AtomicBool = AtomicBool::new(false);
 
@@ -72,7 +73,7 @@ impl Place {
 
 /// The first action.
 pub fn start(unit: &str, metadata: &str, ticket_file: &str, used: Option<&str>) -> Result<u8> {
-    let _demand = Lock::shared(&demand());
+    let _waiting = Waiting::begin();
     let (place, ticket) = (Place::of(unit)?, nanoseconds(SystemTime::now()).to_string());
     place.clear()?;
     files::write(place.file("ticket"), &ticket)?;
@@ -136,7 +137,7 @@ pub fn work(unit: &str, ticket: &str) -> Result<u8> {
 
 /// The second action.
 pub fn finish(unit: &str, ticket_file: &str, outputs: Outputs<'_>) -> Result<u8> {
-    let _demand = Lock::shared(&demand());
+    let _waiting = Waiting::begin();
     let place = Place::of(unit)?;
     let turn = place.take_turn();
     let code = files::read(place.file("code"))
@@ -191,13 +192,8 @@ fn compile_again(unit: &str, second: &Path, outputs: Outputs<'_>) -> Result<u8> 
     Ok(code)
 }
 
-/// Both actions hold this, for as long as they run. While a worker runs, some action does: its own
-/// second one, or that of a library below it.
-fn demand() -> PathBuf {
-    lasting::folder("pipelines").join("demand")
-}
-
 /// Buck2 does not know of the worker, so it must notice by itself that a build was cancelled.
+/// While a build goes on, some action waits: the worker's second one, or that of a library below it.
 fn end_with_the_build(place: &Place, ticket: &str) {
     // The first action holds the other end.
     let _ = io::copy(&mut io::stdin(), &mut io::sink());
@@ -207,8 +203,10 @@ fn end_with_the_build(place: &Place, ticket: &str) {
         && last_wanted.elapsed() < PATIENCE
     {
         thread::sleep(PULSE);
-        if Lock::try_alone(&demand()).is_none() {
-            last_wanted = Instant::now();
+        match demand::now() {
+            Demand::Present => last_wanted = Instant::now(),
+            Demand::Absent => {}
+            Demand::Cancelled => break,
         }
     }
     #[cfg(unix)]
