@@ -1,7 +1,6 @@
 //! What Cargo says about the packages of a build, for those who must repeat its words.
 
-use anyhow::{Context, Result};
-use buckal_workspace::error::Hint;
+use anyhow::Result;
 use camino::Utf8Path;
 use serde_json::Value;
 
@@ -17,16 +16,10 @@ impl Described {
         flags: CargoFlags,
         all_features: bool,
     ) -> Result<Described> {
-        let json = Invocation::new("metadata")
+        Invocation::metadata(&workspace.join("Cargo.toml"))
             .flag("--all-features", all_features)
-            .value("--format-version", Some(1))
-            .value("--manifest-path", Some(workspace.join("Cargo.toml")))
             .options(flags)
-            .output()?;
-        let parsed = serde_json::from_slice(&json).map(Described);
-        parsed
-            .context("cannot read the output of `cargo metadata`")
-            .hint("update Cargo")
+            .parsed(|json| serde_json::from_str(json).map(Described))
     }
 
     /// A package from a path and one from a registry may have the same name and version.

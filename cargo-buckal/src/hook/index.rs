@@ -9,12 +9,9 @@ use buckal_workspace::{git, paths, settings};
 use camino::{Utf8Path, Utf8PathBuf};
 
 use crate::generate::snapshot;
-use crate::model::names::THIRD_PARTY;
+use crate::model::names::{PUBLISHED, THIRD_PARTY};
 use crate::system::overlay::{NO_ROOM, Overlay};
 use crate::system::shell;
-
-/// The folders with the sources of published packages.
-const COPIES: [&str; 2] = ["crates", "git"];
 
 /// Paths are relative to `top`.
 #[derive(Default)]
@@ -48,7 +45,7 @@ impl Index {
             "--others",
         ]);
         if trusts_copies {
-            command.args(COPIES.map(|it| format!("--exclude=/{THIRD_PARTY}/{it}")));
+            command.args(PUBLISHED.map(|it| format!("--exclude=/{THIRD_PARTY}/{it}")));
             index.compare_without_copies()?;
         } else {
             command.args(["--modified", "--deleted"]);
@@ -82,7 +79,7 @@ impl Index {
             "--ignore-submodules=dirty",
             "--",
         ]);
-        command.args(COPIES.map(|it| format!(":(exclude){THIRD_PARTY}/{it}")));
+        command.args(PUBLISHED.map(|it| format!(":(exclude){THIRD_PARTY}/{it}")));
         for [status, path] in git::entries(&mut command)?.as_chunks().0 {
             match status.as_str() {
                 "D" | "U" => self.unknown.insert(path.clone()),

@@ -3,6 +3,15 @@
 /// The folder in a workspace that holds its dependencies' rules.
 pub(crate) const THIRD_PARTY: &str = "third-party/rust";
 
+/// The folders in [`THIRD_PARTY`] for packages from a registry, from Git and from a path.
+pub(crate) const FROM_REGISTRY: &str = "crates";
+pub(crate) const FROM_GIT: &str = "git";
+pub(crate) const FROM_PATH: &str = "local";
+pub(crate) const ORIGINS: [&str; 3] = [FROM_REGISTRY, FROM_GIT, FROM_PATH];
+
+/// Those whose originals never change, so that a build may trust its copies.
+pub(crate) const PUBLISHED: [&str; 2] = [FROM_REGISTRY, FROM_GIT];
+
 /// In a folder of copied files, the list of them.
 pub(crate) const FILE_LIST: &str = ".buckal-files";
 

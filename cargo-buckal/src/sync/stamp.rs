@@ -14,7 +14,7 @@ use crate::generate::observe::Observer;
 use crate::generate::observe::fact::{self, Aspect, Fact, Verdict};
 use crate::generate::observe::intact::IntactTrees;
 use crate::model::buildable::Buildable;
-use crate::model::names::THIRD_PARTY;
+use crate::model::names::{PUBLISHED, THIRD_PARTY};
 use crate::model::selection::Selected;
 use crate::system::toolchain;
 
@@ -102,11 +102,10 @@ impl Stamp {
         workspace: &Utf8Path,
         trusts_copies: bool,
     ) -> Result<(), String> {
-        let trusted = workspace.join(THIRD_PARTY);
+        let trusted = PUBLISHED.map(|it| workspace.join(THIRD_PARTY).join(it));
         let is_trusted = |fact: &Fact| {
-            // Those in `local` are copies of something that may change.
-            let inside = Utf8Path::new(&fact.path).strip_prefix(&trusted);
-            trusts_copies && inside.is_ok_and(|it| !it.starts_with("local"))
+            let path = Utf8Path::new(&fact.path);
+            trusts_copies && trusted.iter().any(|it| path.starts_with(it))
         };
         if self.holds(is_trusted)? {
             self.write(workspace);

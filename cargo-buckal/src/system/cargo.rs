@@ -27,6 +27,12 @@ impl Invocation {
         }
     }
 
+    pub(crate) fn metadata(manifest: &Utf8Path) -> Invocation {
+        Invocation::new("metadata")
+            .value("--format-version", Some(1))
+            .value("--manifest-path", Some(manifest))
+    }
+
     pub(crate) fn flag(mut self, name: &str, is_set: bool) -> Invocation {
         self.options.extend(is_set.then(|| name.to_owned()));
         self
@@ -99,6 +105,17 @@ impl Invocation {
         self.judge(output.status).map(|()| output.stdout)
     }
 
+    /// As `output`, for what `parse` can read.
+    pub(crate) fn parsed<T, E>(self, parse: impl FnOnce(&str) -> Result<T, E>) -> Result<T>
+    where
+        Result<T, E>: Context<T, E>,
+    {
+        let name = self.name;
+        parse(&String::from_utf8_lossy(&self.output()?))
+            .with_context(|| format!("cannot read the output of `cargo {name}`"))
+            .hint("update Cargo")
+    }
+
     fn command(&self) -> Command {
         let words = [&self.options[..], &self.operands].concat().join(" ");
         shell::verbose("Running", format!("`cargo {} {words}`", self.name));
@@ -143,12 +160,7 @@ impl CargoFlags {
 
 /// The workspace's members, from a call that resolves nothing.
 pub(crate) fn members(manifest: &Utf8Path) -> Result<Metadata> {
-    let json = Invocation::new("metadata")
+    Invocation::metadata(manifest)
         .flag("--no-deps", true)
-        .value("--format-version", Some(1))
-        .value("--manifest-path", Some(manifest))
-        .output()?;
-    Metadata::parse(&String::from_utf8_lossy(&json))
-        .context("cannot read the output of `cargo metadata`")
-        .hint("update Cargo")
+        .parsed(Metadata::parse)
 }

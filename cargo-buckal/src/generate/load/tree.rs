@@ -9,7 +9,7 @@ use crate::generate::observe::Observer;
 use crate::generate::observe::fact::Found;
 use crate::generate::observe::listing::{CACHE_TAG, CHECKOUT_MARKS, NEVER_ENTERED};
 use crate::generate::project::Project;
-use crate::model::names::THIRD_PARTY;
+use crate::model::names::{ORIGINS, THIRD_PARTY};
 
 #[derive(Debug, Default)]
 pub(crate) struct Tree {
@@ -114,8 +114,8 @@ impl Tree {
             }
             for name in &listing.folders {
                 let child = folder.join(name);
-                let is_generated = folder.ends_with(THIRD_PARTY)
-                    && matches!(name.as_str(), "crates" | "git" | "local");
+                let is_generated =
+                    folder.ends_with(THIRD_PARTY) && ORIGINS.contains(&name.as_str());
                 let relative = project.show(&child);
                 let is_ignored = ignored.iter().any(|pattern| {
                     *pattern == relative || pattern.strip_prefix("**/") == Some(name)

@@ -9,7 +9,7 @@ use buckal_workspace::paths;
 use crate::generate::load::Loaded;
 use crate::generate::load::origin::Origin;
 use crate::model::index::{ByPackage, PackageIndex};
-use crate::model::names::{THIRD_PARTY, short_digest};
+use crate::model::names::{FROM_GIT, FROM_PATH, FROM_REGISTRY, THIRD_PARTY, short_digest};
 use crate::model::packages::{Package, Target, TargetKind};
 
 /// Folders are relative to the cell.
@@ -37,10 +37,16 @@ impl Places {
                 package.name
             ),
             Origin::InCell(_) | Origin::OutsideCell(_) => {
-                format!("{third_party}/local/{}/{}", package.name, package.version)
+                format!(
+                    "{third_party}/{FROM_PATH}/{}/{}",
+                    package.name, package.version
+                )
             }
             Origin::Download { .. } | Origin::Copy(_) => {
-                format!("{third_party}/crates/{}/{}", package.name, package.version)
+                format!(
+                    "{third_party}/{FROM_REGISTRY}/{}/{}",
+                    package.name, package.version
+                )
             }
         };
         let mut folders: ByPackage<String> = packages
@@ -123,7 +129,7 @@ pub(super) fn repository_folder(third_party: &str, url: &str, commit: &str) -> S
     };
     let commit: String = plain(commit).chars().take(12).collect();
     format!(
-        "{third_party}/git/{}-{commit}",
+        "{third_party}/{FROM_GIT}/{}-{commit}",
         plain(name.trim_end_matches(".git"))
     )
 }

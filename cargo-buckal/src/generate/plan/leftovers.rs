@@ -9,6 +9,7 @@ use camino::{Utf8Path, Utf8PathBuf};
 use super::edits::{Action, Cause, Edits, is_generated};
 use crate::generate::observe::{Observer, listing};
 use crate::generate::project::Project;
+use crate::model::names::{FROM_GIT, ORIGINS};
 
 /// Every folder where a dependency's BUCK file could be, and those above, the deepest first.
 fn dependency_folders(project: &Project, observer: &Observer) -> Vec<Utf8PathBuf> {
@@ -30,11 +31,11 @@ fn dependency_folders(project: &Project, observer: &Observer) -> Vec<Utf8PathBuf
     let mut folders = Vec::new();
     for top in children(&project.third_party())
         .into_iter()
-        .filter(|top| matches!(top.file_name(), Some("crates" | "git" | "local")))
+        .filter(|top| ORIGINS.iter().any(|it| top.ends_with(it)))
     {
         for name in children(&top) {
             for inner in children(&name) {
-                if !top.ends_with("git") {
+                if !top.ends_with(FROM_GIT) {
                     folders.push(inner);
                 } else if inner.ends_with("crates") {
                     folders.extend(children(&inner));
