@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::env;
 use std::ffi::OsString;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use anyhow::{Result, anyhow};
 use buckal_prelude::facts::spec::Spec;
@@ -67,11 +67,13 @@ impl TestLaunch {
         })
     }
 
-    /// `cosmetic` are further arguments, which change only how the output looks.
+    /// `cosmetic` are further arguments, which change only how the output looks. The standard input
+    /// is empty, since nothing could record it.
     pub fn command(&self, cosmetic: &[OsString]) -> Command {
         let mut words = self.description.all("word");
         let mut command = Command::new(words.next().unwrap_or_default());
-        command.args(words).env_clear().envs(&self.variables);
+        command.args(words).stdin(Stdio::null());
+        command.env_clear().envs(&self.variables);
         for argument in cosmetic.iter().chain(&self.arguments) {
             command
                 .args(self.description.get("argument-flag"))

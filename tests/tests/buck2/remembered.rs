@@ -48,6 +48,7 @@ fn printed(program: &str) -> String {
     fs::write(env::temp_dir().join("has-read"), "").unwrap();
     while fs::read("data/word").unwrap() != b"edited" {}
 }
+#[test] fn typed() { assert_eq!(std::io::stdin().lines().count(), 0); }
 #[test] fn unwatchable() { assert!(env::var_os("LD_PRELOAD").is_none()); }
 "#;
 
@@ -201,6 +202,17 @@ fn a_test_that_cannot_be_vouched_for_is_never_remembered() {
         outcome.says(&["nothing can watch", "Running"]);
     }
     runs(&tree, "--test it fixture", "has not passed");
+    let fed = |flag| {
+        tree.run(
+            "sh",
+            &[
+                "-c",
+                &format!("echo text | cargo-buckal test {flag} --test it typed"),
+            ],
+        )
+    };
+    fed("--cached").succeeds();
+    fed("--no-cached").exits(32);
 
     tree.write("data/word", "bad");
     for _ in 0..2 {
