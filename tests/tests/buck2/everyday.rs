@@ -99,6 +99,14 @@ pub fn messages_are_cargos_on_every_build() {
         objects(&sandbox.buckal(line).succeeds()),
         objects(&cargo(line).succeeds())
     );
+    // As rust-analyzer starts the command for build scripts.
+    sandbox.install(
+        "skipping",
+        r#"case "$*" in *--emit=dep-info,metadata\ *) ;; *) exec "$@" ;; esac"#,
+    );
+    let editor = sandbox.with("RUSTC_WRAPPER", "skipping");
+    let editor = editor.with("RA_RUSTC_WRAPPER", "1");
+    editor.buckal(line).succeeds().never_says("Checking");
 
     sandbox.write("app/src/main.rs", "fn main() { oops }");
     for (line, code) in [("build", 3), ("check --message-format=short", 101)] {

@@ -59,8 +59,10 @@ pub(crate) fn variables() -> BTreeMap<String, String> {
             .any(|key| name.ends_with(&shout(&["", key])));
         let is_of_build = OF_BUILD.iter().any(|it| it.0 == name);
         let only_caches = name.ends_with("WRAPPER") && cargo_config::only_caches(value);
+        // Some versions of rust-analyzer wrap rustc to skip each check, and Buck2 needs its output.
+        let skips_checks = name == "RUSTC_WRAPPER" && env::var_os("RA_RUSTC_WRAPPER").is_some();
         is_flags
-            || is_of_build && !only_caches
+            || is_of_build && !only_caches && !skips_checks
             || name.starts_with("CARGO_PROFILE_")
             || name.starts_with("CARGO_TARGET_") && is_of_target
     };
