@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use buckal_prelude::facts::spec::Spec;
+use buckal_remote::EnabledCache;
 use buckal_workspace::error::Hint;
 use buckal_workspace::{files, paths, text};
 use camino::{Utf8Path, Utf8PathBuf};
@@ -211,10 +212,16 @@ impl Build {
                 json.artifact(unit, if is_loaded { "build" } else { mode }, is_fresh);
             }
         }
-        if matches!(enabled_cache::locate(&self.workspace).read(), Ok(Some(_))) {
-            let (reused, built) = (text::count(reused, "unit"), steps.len() - reused);
-            shell::status("Cache", format!("{reused} reused, {built} built"));
-        }
+        let (reused, built) = (text::count(reused, "unit"), steps.len() - reused);
+        let summary = match enabled_cache::locate(&self.workspace).read() {
+            // A step on a worker tells nothing either.
+            Ok(Some(EnabledCache::Remote(service))) if service.execute => {
+                format!("{reused} reused or built by workers, {built} built here")
+            }
+            Ok(Some(_)) => format!("{reused} reused, {built} built"),
+            _ => return,
+        };
+        shell::status("Cache", summary);
     }
 
     /// Builds until there is nothing more to learn.

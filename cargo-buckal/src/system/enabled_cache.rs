@@ -6,7 +6,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use buckal_cache::store::Mirror;
 use buckal_cache::{cache_folder, project_root};
-use buckal_remote::{Choice, ChoiceFile, Client, Daemon, Endpoint, ServiceMirror};
+use buckal_remote::{Client, Daemon, EnabledCache, EnablingFile, Endpoint, ServiceMirror};
 use buckal_workspace::buckconfig::Buckconfig;
 use buckal_workspace::error::{Hint, refusal};
 use buckal_workspace::reader::Disk;
@@ -22,11 +22,11 @@ const OUR_PLATFORM: &str = "buckal//platforms:host";
 /// Gets the cache ready for a build of a workspace, and gives the arguments to add to
 /// Buck2's. Any trouble is a warning, and the build goes on without the cache.
 pub(crate) fn ready_for_buck2(workspace: &Utf8Path) -> Vec<String> {
-    let file = ChoiceFile::around(workspace, || workspace.to_owned());
+    let file = EnablingFile::around(workspace, || workspace.to_owned());
     let outcome = file.read().and_then(|choice| match choice {
         None => Ok(false),
-        Some(Choice::Local) => choose_local(&file).map(|()| true),
-        Some(Choice::Remote(service)) => Client::connect(&service).map(|_| true),
+        Some(EnabledCache::Local) => choose_local(&file).map(|()| true),
+        Some(EnabledCache::Remote(service)) => Client::connect(&service).map(|_| true),
     });
     match outcome {
         // The cache was enabled before the project had our cell.
@@ -44,7 +44,7 @@ pub(crate) fn ready_for_buck2(workspace: &Utf8Path) -> Vec<String> {
 /// The team's service for the Cargo cache, if the checkout has chosen one.
 pub(crate) fn mirror(folder: &Utf8Path) -> Option<Arc<dyn Mirror>> {
     match locate(folder).read() {
-        Ok(Some(Choice::Remote(service))) => Some(Arc::new(ServiceMirror::new(*service))),
+        Ok(Some(EnabledCache::Remote(service))) => Some(Arc::new(ServiceMirror::new(*service))),
         Ok(_) => None,
         Err(error) => {
             shell::warning(format!("going on without a remote cache: {error:#}"));
@@ -54,19 +54,19 @@ pub(crate) fn mirror(folder: &Utf8Path) -> Option<Arc<dyn Mirror>> {
 }
 
 /// The file of the project that holds a folder.
-pub(crate) fn locate(folder: &Utf8Path) -> ChoiceFile {
-    ChoiceFile::around(folder, || {
+pub(crate) fn locate(folder: &Utf8Path) -> EnablingFile {
+    EnablingFile::around(folder, || {
         let root = project_root(folder, settings::FILE_NAME);
         // A choice stays in force where it was made, though the settings may have moved since.
         let top = git::repository_of(folder, &Disk).unwrap_or(&root);
         let mut folders = folder.ancestors().take_while(|it| it.starts_with(top));
-        let chosen = folders.find(|it| it.join(ChoiceFile::NAME).exists());
+        let chosen = folders.find(|it| it.join(EnablingFile::NAME).exists());
         chosen.map_or(root.clone(), Utf8Path::to_owned)
     })
 }
 
 /// Records a choice where Git will not commit it.
-pub(crate) fn choose(file: &ChoiceFile, choice: &Choice) -> Result<()> {
+pub(crate) fn choose(file: &EnablingFile, choice: &EnabledCache) -> Result<()> {
     let unrivalled = file.check_unrivalled();
     unrivalled.hint("remove that setting, or go on with your own cache")?;
     let root = file.root();
@@ -78,10 +78,10 @@ pub(crate) fn choose(file: &ChoiceFile, choice: &Choice) -> Result<()> {
             "run this in a project",
         ));
     }
-    git::exclude(root, ChoiceFile::NAME)?;
+    git::exclude(root, EnablingFile::NAME)?;
     match choice {
-        Choice::Local => choose_local(file),
-        Choice::Remote(service) => file.write_remote(service),
+        EnabledCache::Local => choose_local(file),
+        EnabledCache::Remote(service) => file.write_remote(service),
     }
 }
 
@@ -139,7 +139,7 @@ pub(crate) fn start_server(daemon: &Daemon) -> Result<Endpoint> {
     daemon.start(command)
 }
 
-fn choose_local(file: &ChoiceFile) -> Result<()> {
+fn choose_local(file: &EnablingFile) -> Result<()> {
     let daemon = daemon()?;
     file.write_local(&daemon, &start_server(&daemon)?)
 }

@@ -103,4 +103,6 @@ pub fn executes() {
     let build = tree.restart().got("plain", "rustc", "Cache");
     let build = build.prints("variable", "a").prints("macro", "b");
     build.prints("native", "11").prints("probe", "new");
+    tree.run("cargo buckal build")
+        .says("reused or built by workers");
 }

@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use buckal_remote::{Choice, Client, Service};
+use buckal_remote::{Client, EnabledCache, Service};
 use buckal_workspace::error::{Hint, refusal};
 use buckal_workspace::paths::current_folder;
 use camino::Utf8PathBuf;
@@ -42,17 +42,17 @@ pub(crate) struct Arguments {
 pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     let file = enabled_cache::locate(&current_folder()?);
     let (choice, what) = match arguments.service()? {
-        None => (Choice::Local, "this machine's cache".to_owned()),
+        None => (EnabledCache::Local, "this machine's cache".to_owned()),
         Some(service) => {
             check(&service)?;
             let what = format!("the cache at `{}`", service.address);
-            (Choice::Remote(Box::new(service)), what)
+            (EnabledCache::Remote(Box::new(service)), what)
         }
     };
     enabled_cache::choose(&file, &choice)?;
     shell::status("Enabled", format!("{what} for `{}`", file.root()));
     enabled_cache::adopt_platform(file.root())?;
-    if choice == Choice::Local && !file.root().join(".buckconfig").exists() {
+    if choice == EnabledCache::Local && !file.root().join(".buckconfig").exists() {
         shell::note("it serves Buck2, which `cargo buckal migrate --init` sets up");
     }
     Ok(ExitCode::SUCCESS)

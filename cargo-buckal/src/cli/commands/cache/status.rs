@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use buckal_cache::store::Status;
-use buckal_remote::Choice;
+use buckal_remote::EnabledCache;
 use buckal_workspace::error::Hint;
 use buckal_workspace::paths::current_folder;
 use serde::Serialize;
@@ -39,8 +39,8 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     let choice = enabled_cache::locate(&current_folder()?).read();
     let choice = choice.hint("run `cargo buckal cache enable` again")?;
     let enabled = choice.map(|choice| match choice {
-        Choice::Local => "local".to_owned(),
-        Choice::Remote(service) => service.address.to_string(),
+        EnabledCache::Local => "local".to_owned(),
+        EnabledCache::Remote(service) => service.address.to_string(),
     });
     let server = enabled_cache::daemon()?.running();
     let server = server.map(|it| format!("127.0.0.1:{}", it.port));
