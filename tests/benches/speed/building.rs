@@ -189,8 +189,9 @@ impl<'a> Race<'a> {
             files.into_iter().count() as f64,
         ];
         let [daemon, memory, files] = costs;
+        let cargo = self.cargo_after_cleaning("build --workspace");
         println!(
-            "{}: {time:.1} s; the daemon {daemon:.1} s and {memory:.0} MB; {files} files",
+            "{}: {time:.1} s, and Cargo {cargo:.1} s; the daemon {daemon:.1} s and {memory:.0} MB; {files} files",
             self.name
         );
         costs
