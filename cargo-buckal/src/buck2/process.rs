@@ -17,9 +17,6 @@ pub(crate) const INSTALL: &str = "download `buck2` from https://github.com/faceb
 /// The start of the name of each isolation dir that is not Buck2's default.
 const ISOLATED: &str = "buckal-";
 
-/// Where `runner/compile-once.sh` keeps the runner for the other projects of this machine.
-const RUNNER_CACHE: &str = "BUCKAL_RUNNER_CACHE";
-
 /// The daemon keeps the environment that it starts with, so what Cargo and rustup added must go.
 pub(crate) fn command(workspace: &Utf8Path) -> Result<Command> {
     let mut command = Command::new(Settings::load(workspace)?.buck2());
@@ -30,9 +27,6 @@ pub(crate) fn command(workspace: &Utf8Path) -> Result<Command> {
         "RUST_RECURSION_COUNT",
     ] {
         command.env_remove(name);
-    }
-    if env::var_os(RUNNER_CACHE).is_none() {
-        command.envs(buckal_cache::cache_folder().map(|it| (RUNNER_CACHE, it)));
     }
     command.current_dir(workspace);
     Ok(command)

@@ -12,8 +12,19 @@ identity() {
     tr '\n' '\0' <"$sources" | xargs -0 cat
 }
 
-key=$([ -n "$BUCKAL_RUNNER_CACHE" ] && identity "$@" 2>&1 | digest 2>/dev/null | cut -c1-32)
-folder=$BUCKAL_RUNNER_CACHE/runner-v1
+# As `cache_folder` in buckal-cache finds it, which plain Buck2 cannot ask.
+case $(uname) in
+Darwin) caches=${HOME:+$HOME/Library/Caches} ;;
+*) caches=${XDG_CACHE_HOME:-${HOME:+$HOME/.cache}} ;;
+esac
+cache=${BUCKAL_RUNNER_CACHE:-${BUCKAL_CACHE_DIR:-${caches:+$caches/buckal}}}
+
+# A worker has no daemon, and a relative path would lead into the project.
+case ${BUCK2_DAEMON_UUID:+$cache} in
+/*) key=$(identity "$@" 2>&1 | digest 2>/dev/null | cut -c1-32) ;;
+*) key= ;;
+esac
+folder=$cache/runner-v1
 kept=$folder/$key
 if [ -n "$key" ] && cp "$kept" "$output" 2>/dev/null && [ "$(digest <"$output")" = "$(cat "$kept.digest")" ]; then
     exit 0

@@ -1,6 +1,7 @@
 //! What runs again after a change, by Buck2's own log.
 
 use buckal_tests::{Registry, Sandbox, manifest};
+use camino::Utf8Path;
 
 /// Runs `app`. Gives what it printed, and the targets whose compiler or script ran.
 fn run(sandbox: &Sandbox, label: &str) -> (String, Vec<String>) {
@@ -105,4 +106,31 @@ pub fn a_new_dependency_rebuilds_only_its_dependent() {
     sandbox.append("app/Cargo.toml", "new = \"1\"\n");
     sandbox.buckal(&["migrate"]).succeeds();
     assert_eq!(run(&sandbox, "//app:app").1, ["app", "new.unit"]);
+}
+
+pub fn plain_buck2_compiles_the_runner_once_for_a_machine() {
+    let sandbox =
+        Sandbox::new(&[("Cargo.toml", &manifest("app", "")), ("src/lib.rs", "")]).for_host_only();
+    sandbox.buckal("migrate --init").succeeds();
+    let rustc = Utf8Path::new(env!("CARGO")).with_file_name("rustc");
+    let script = format!(
+        r#"case "$*" in *runner/main.rs*-o*) echo runner >> "${{0%/*}}/log" ;; esac; exec "{rustc}" "$@""#
+    );
+    sandbox.install("rustc", &script);
+    let tree = sandbox
+        .with("BUCKAL_RUNNER_CACHE", "")
+        .with("BUCKAL_CACHE_DIR", "");
+    let tree = tree
+        .with("XDG_CACHE_HOME", "")
+        .with("HOME", sandbox.top.as_str());
+    for _ in 0..2 {
+        tree.buck2("build //:app").succeeds();
+        tree.buck2("clean").succeeds();
+    }
+    assert_eq!(tree.read("../bin/log"), "runner\n");
+
+    let status = tree.buckal("cache status --json").succeeds().stdout;
+    let status: serde_json::Value = serde_json::from_str(&status).unwrap();
+    let store = Utf8Path::new(status["path"].as_str().unwrap());
+    assert!(store.with_file_name("runner-v1").is_dir());
 }
