@@ -88,9 +88,14 @@ impl Stamp {
 
     /// Whether the file may have been written after `time`.
     pub fn is_after(&self, time: i64) -> bool {
-        let has_whole_seconds = self.changed % 1_000_000_000 == 0;
-        self.changed > time - if has_whole_seconds { RESOLUTION } else { 0 }
+        may_be_after(self.changed, time)
     }
+}
+
+/// Whether a file of that date may have been written after `time`. Some filesystems round dates down.
+pub fn may_be_after(date: i64, time: i64) -> bool {
+    let has_whole_seconds = date % 1_000_000_000 == 0;
+    date > time - if has_whole_seconds { RESOLUTION } else { 0 }
 }
 
 impl From<&Metadata> for Stamp {

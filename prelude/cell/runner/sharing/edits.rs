@@ -7,11 +7,9 @@ use std::path::{Path, PathBuf};
 
 use super::withhold::is_on_worker;
 use crate::error::Result;
-use crate::facts::file_identity::{last_change, nanoseconds};
+use crate::facts::file_identity::{last_change, may_be_after, nanoseconds};
 use crate::files::{self, is_built};
 use crate::{lasting, news};
-
-const SECOND: i64 = 1_000_000_000;
 
 /// Fails unless all these files are older than the command that Buck2 is working on.
 pub fn check<'a>(sources: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
@@ -21,19 +19,12 @@ pub fn check<'a>(sources: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
     }
     let start = news::start().map(nanoseconds).or_else(logged_start);
     let start = start.ok_or("Buck2 keeps no log that dates this build")?;
+    // A file from the same tick of the clock may be later, too.
     let is_older =
-        |path: &Path| last_change(path).is_some_and(|it| at_the_latest(nanoseconds(it)) < start);
+        |path: &Path| last_change(path).is_some_and(|it| !may_be_after(nanoseconds(it), start - 1));
     match sources.find(|source| !is_older(source)) {
         Some(source) => Err(format!("`{}` changed as it was built", source.display())),
         None => Ok(()),
-    }
-}
-
-/// Some filesystems keep only whole seconds.
-fn at_the_latest(date: i64) -> i64 {
-    match date % SECOND {
-        0 => date + SECOND - 1,
-        _ => date,
     }
 }
 
@@ -43,7 +34,7 @@ fn logged_start() -> Option<i64> {
     let logs = files::list(&files::normalize(&lasting::folder("../log"))).ok()?;
     let mut names = logs.iter().filter_map(|log| log.file_name()?.to_str());
     let name = names.find(|name| name.contains(&format!("_{id}_events")))?;
-    Some(seconds(name)?.saturating_mul(SECOND))
+    Some(seconds(name)?.saturating_mul(1_000_000_000))
 }
 
 /// Reads `YYYYMMDD-hhmmss`, in UTC.
@@ -67,11 +58,5 @@ mod tests {
         assert_eq!(seconds("20240229-235959_run"), Some(1_709_251_199));
         assert_eq!(seconds("20261221-095631_test"), Some(1_797_846_991));
         assert_eq!(seconds("events"), None);
-    }
-
-    #[test]
-    fn a_date_in_whole_seconds_may_mean_the_end_of_that_second() {
-        assert_eq!(at_the_latest(7 * SECOND), 8 * SECOND - 1);
-        assert_eq!(at_the_latest(7 * SECOND + 1), 7 * SECOND + 1);
     }
 }
