@@ -1,6 +1,7 @@
 //! Counts the steps that are at work, since Buck2 does not say whether a core is idle.
 
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use crate::locks::Lock;
 use crate::{lasting, news};
@@ -9,8 +10,9 @@ const MOST_STEPS: usize = 1024;
 
 /// How many steps may run at once.
 pub fn count() -> usize {
+    static COUNT: OnceLock<usize> = OnceLock::new();
     let all = || std::thread::available_parallelism().map_or(1, usize::from);
-    news::jobs().unwrap_or_else(all)
+    *COUNT.get_or_init(|| news::jobs().unwrap_or_else(all))
 }
 
 /// The step counts for as long as it holds this.

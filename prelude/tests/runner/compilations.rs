@@ -74,6 +74,37 @@ fn messages_are_shown_and_kept_without_their_count() {
 }
 
 #[test]
+#[cfg(unix)]
+fn rustups_rustc_is_asked_for_its_version_only_when_it_was_replaced() {
+    use std::os::unix::fs::PermissionsExt;
+    let mut project = Project::new(false);
+    project.probe("");
+    let probe = project.read("buck-out/probe");
+    project.write("buck-out/probe", format!("rustup own\n{probe}"));
+    let real = std::path::Path::new(env!("CARGO")).with_file_name("rustc");
+    let install = |project: &Project, on_asking: &str| {
+        let script = format!("#!/bin/sh\n[ \"$1\" = -vV ] && {on_asking}\nexec {real:?} \"$@\"");
+        let rustc = project.install("toolchains/own/bin/rustc", &script);
+        fs_err::set_permissions(rustc, PermissionsExt::from_mode(0o755)).unwrap();
+    };
+    install(&project, "echo asked >> asked");
+    let home = project.root.with_file_name("system").display().to_string();
+    project.variables.push(("RUSTUP_HOME", home));
+    project.write("app/lib.rs", "");
+    for build in ["1", "2"] {
+        project.variables.push(("BUCK_BUILD_ID", build.into()));
+        project.compile("app", "").unwrap();
+    }
+    assert_eq!(project.read("asked"), "asked\n");
+
+    install(&project, "echo rustc 9.9.9");
+    assert_says(
+        project.compile("app", "").err(),
+        "is `rustc 9.9.9`, but was",
+    );
+}
+
+#[test]
 fn a_description_that_lacks_a_key_is_refused() {
     let project = Project::new(false);
     project.write("unit", "probe buck-out/probe\n");

@@ -9,6 +9,7 @@ use std::process::Command;
 
 use self::given::Given;
 use crate::error::{self, Result};
+use crate::facts::file_identity::Stamp;
 use crate::facts::spec::Spec;
 use crate::facts::tools::{self, Survey};
 use crate::{digests, files, lasting};
@@ -119,7 +120,15 @@ impl Toolchain {
 
     /// Buck2 cannot see a compiler being replaced, and would mix its work with the old one's.
     pub fn check_rustc(&self) -> Result<()> {
-        let now = self.once("rustc", || self.ask_rustc("-vV"))?;
+        let (rustc, ask) = (self.tool("rustc"), || self.ask_rustc("-vV"));
+        // Asking delays each build. rustup's own rustc is no wrapper, and an update replaces it.
+        let now = match self.managed.iter().any(|it| rustc.starts_with(it)) {
+            true => {
+                let name = format!("rustc-{}", digests::of(files::text(&rustc)));
+                lasting::remembered(&name, &format!("{:?}", Stamp::of(&rustc)), ask)?
+            }
+            false => self.once("rustc", ask)?,
+        };
         unchanged("rustc", &self.version, &now)?;
         match self.answer.get("shared") {
             Some(file) => unchanged("rustc's file", file, &self.rustc_digest()),

@@ -113,6 +113,9 @@ impl Footprint {
 
     /// The call fails if something is there.
     pub fn create(&mut self, path: &Path) {
+        if self.is_spared(path, Access::Read) {
+            return;
+        }
         match path.symlink_metadata() {
             Ok(_) => self.look(path, Access::Probed),
             Err(_) => self.replace(path),
@@ -127,6 +130,9 @@ impl Footprint {
 
     /// What is there stays, in part.
     pub fn alter(&mut self, path: &Path) {
+        if self.is_spared(path, Access::Read) {
+            return;
+        }
         if path.exists() {
             self.look(path, Access::Read);
             self.write(path);
