@@ -29,9 +29,10 @@ pub(crate) struct Packages {
     exclude: Vec<String>,
 }
 
+// The targets that are no tests. A doc comment would become the command's help.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Target selection")]
-pub(crate) struct Targets {
+pub(crate) struct Products {
     /// The library
     #[arg(long)]
     lib: bool,
@@ -47,6 +48,13 @@ pub(crate) struct Targets {
     /// All examples
     #[arg(long)]
     examples: bool,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Target selection")]
+pub(crate) struct Targets {
+    #[command(flatten)]
+    products: Products,
     /// This integration test
     #[arg(long, value_name = "NAME")]
     test: Vec<String>,
@@ -154,12 +162,33 @@ pub(crate) enum Selected {
     AsTest,
 }
 
+/// The targets of a kind that flags name, and whether they ask for all of that kind.
+type Asked<'a> = (TargetKind, &'a [String], bool);
+
+impl Products {
+    pub(crate) fn has_examples(&self) -> bool {
+        self.examples || !self.example.is_empty()
+    }
+
+    pub(crate) fn is_given(&self) -> bool {
+        self.lib || self.bins || !self.bin.is_empty() || self.has_examples()
+    }
+
+    pub(crate) fn asked(&self) -> [Asked<'_>; 4] {
+        [
+            (TargetKind::Lib, &[], self.lib),
+            (TargetKind::Macro, &[], self.lib),
+            (TargetKind::Bin, &self.bin, self.bins),
+            (TargetKind::Example, &self.example, self.examples),
+        ]
+    }
+}
+
 impl Targets {
     /// Whether Cargo would count dev-dependencies for these.
     pub(crate) fn needs_dev_dependencies(&self) -> bool {
-        let names = [&self.example, &self.test, &self.bench];
-        let is_named = names.iter().any(|names| !names.is_empty());
-        is_named || self.examples || self.tests || self.benches || self.all_targets
+        let is_named = !self.test.is_empty() || !self.bench.is_empty();
+        is_named || self.products.has_examples() || self.tests || self.benches || self.all_targets
     }
 
     /// What `build` and `check` take: libraries and binaries, unless a flag asks for others.
@@ -185,18 +214,16 @@ impl Targets {
         &self,
         members: &'a [Member],
     ) -> Result<Option<Vec<(&'a MemberTarget, Selected)>>> {
-        use TargetKind::{Bench, Bin, Example, Lib, Macro, Test};
+        use TargetKind::{Bench, Macro, Test};
         let every = self.all_targets;
         let mut chosen = Vec::new();
         let mut is_asked = self.tests || every;
-        for (kind, names, whole_kind) in [
-            (Lib, &[][..], self.lib || every),
-            (Macro, &[], self.lib || every),
-            (Bin, &self.bin, self.bins || every),
-            (Example, &self.example, self.examples || every),
+        let others: [Asked<'_>; 2] = [
             (Test, &self.test, false),
-            (Bench, &self.bench, self.benches || every),
-        ] {
+            (Bench, &self.bench, self.benches),
+        ];
+        for (kind, names, whole_kind) in self.products.asked().into_iter().chain(others) {
+            let whole_kind = whole_kind || every && kind != Test;
             is_asked |= whole_kind || !names.is_empty();
             for name in names {
                 let found = named(members, kind, name)?;
@@ -205,7 +232,7 @@ impl Targets {
             let all = of_kind(members, kind).filter(|_| whole_kind);
             chosen.extend(all.map(|target| (target, Selected::OfItsKind)));
         }
-        if self.lib && chosen.iter().all(|(target, _)| target.kind > Macro) {
+        if self.products.lib && chosen.iter().all(|(target, _)| target.kind > Macro) {
             return Err(refusal(
                 "the chosen members have no library",
                 "leave out `--lib`, or choose a member with `--package`",

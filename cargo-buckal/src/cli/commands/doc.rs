@@ -6,7 +6,7 @@ use anyhow::Result;
 use buckal_workspace::text;
 use camino::Utf8Path;
 
-use crate::buck2::select::{self, Packages, Wanted};
+use crate::buck2::select::{self, Packages, Products, Wanted};
 use crate::buck2::{Compilation, Intent, documentation};
 use crate::cli::options::CargoOptions;
 use crate::model::packages::TargetKind;
@@ -24,23 +24,10 @@ pub(crate) struct Args {
     /// Include the members' private items
     #[arg(long)]
     document_private_items: bool,
-    /// Only the library
-    #[arg(long)]
-    lib: bool,
-    /// Only this binary
-    #[arg(long, value_name = "NAME")]
-    bin: Vec<String>,
-    /// All binaries
-    #[arg(long)]
-    bins: bool,
-    /// Only this example
-    #[arg(long, value_name = "NAME")]
-    example: Vec<String>,
-    /// All examples
-    #[arg(long)]
-    examples: bool,
     #[command(flatten)]
     packages: Packages,
+    #[command(flatten)]
+    products: Products,
     #[command(flatten)]
     compilation: Compilation,
     #[command(flatten)]
@@ -48,21 +35,16 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode> {
-    let has_examples = args.examples || !args.example.is_empty();
     let build = args.compilation.prepare(Intent {
         request: args.cargo.request(),
         packages: &args.packages,
-        needs_dev_dependencies: has_examples,
+        needs_dev_dependencies: args.products.has_examples(),
         profile: "dev",
     })?;
-    let is_usual = !(args.lib || args.bins || has_examples) && args.bin.is_empty();
+    let is_usual = !args.products.is_given();
     let mut targets = Vec::new();
-    for (kind, names, is_whole) in [
-        (TargetKind::Lib, &[][..], args.lib || is_usual),
-        (TargetKind::Macro, &[], args.lib || is_usual),
-        (TargetKind::Bin, &args.bin, args.bins || is_usual),
-        (TargetKind::Example, &args.example, args.examples),
-    ] {
+    for (kind, names, is_whole) in args.products.asked() {
+        let is_whole = is_whole || is_usual && kind <= TargetKind::Bin;
         targets.extend(select::of_kind(&build.members, kind).filter(|it| is_whole && it.is_built));
         for name in names {
             targets.extend(select::named(&build.members, kind, name)?);
