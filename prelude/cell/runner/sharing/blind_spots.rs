@@ -3,6 +3,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::guesses::code_in;
 use crate::error::Result;
 use crate::facts::spec::Spec;
 use crate::facts::watch::guess::{Signs, Trait};
@@ -62,7 +63,7 @@ fn below(spec: &Spec, runs: bool) -> Result<String> {
 fn own(spec: &Spec) -> Result<String> {
     let package = files::normalize(&spec.path("tree")?.join(spec.text("folder")?));
     let root = files::normalize(&package.join(spec.text("source")?));
-    let codes = Vec::from_iter(code_around(&root, &package).iter().flat_map(files::read));
+    let codes = Vec::from_iter(code_in(&parts_around(&root, &package)));
     let mut signs = Signs::default();
     for code in codes
         .iter()
@@ -93,8 +94,8 @@ fn own(spec: &Spec) -> Result<String> {
     Ok(found.to_string())
 }
 
-/// The Rust files in the folder of a crate's root. At a package's top, other targets have folders.
-fn code_around(root: &Path, package: &Path) -> Vec<PathBuf> {
+/// What lies in the folder of a crate's root. At a package's top, other targets have folders.
+fn parts_around(root: &Path, package: &Path) -> Vec<PathBuf> {
     let folder = root.parent().unwrap_or(package);
     let others = [
         "src",
@@ -112,7 +113,5 @@ fn code_around(root: &Path, package: &Path) -> Vec<PathBuf> {
         folder != package
             || !others.iter().any(|it| part.ends_with(it)) && !part.join("Cargo.toml").exists()
     });
-    let all = parts.iter().flat_map(|part| files::below(part));
-    all.filter(|it| it.extension().is_some_and(|it| it == "rs"))
-        .collect()
+    parts
 }

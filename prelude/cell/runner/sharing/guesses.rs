@@ -49,8 +49,13 @@ fn variables_read(package: &Path, skipped: &[&str]) -> BTreeSet<String> {
     let mut parts = files::list(package).unwrap_or_default();
     let unread = ["tests", "examples", "benches", "target", "buck-out", ".git"];
     parts.retain(|part| !unread.iter().chain(skipped).any(|it| part.ends_with(it)));
-    let sources = parts.iter().flat_map(|part| files::below(part));
-    let sources = sources.filter(|it| it.extension().is_some_and(|it| it == "rs"));
-    let codes = sources.flat_map(files::read);
+    let codes = code_in(&parts);
     codes.flat_map(|code| variables::named_in(&code)).collect()
+}
+
+/// The text of each Rust file at or below these paths.
+pub fn code_in(paths: &[PathBuf]) -> impl Iterator<Item = String> + '_ {
+    let all = paths.iter().flat_map(|path| files::below(path));
+    let sources = all.filter(|it| it.extension().is_some_and(|it| it == "rs"));
+    sources.flat_map(files::read)
 }
