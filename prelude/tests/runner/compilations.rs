@@ -160,6 +160,21 @@ fn only_a_watcher_can_tell_that_a_file_was_not_read() {
 }
 
 #[test]
+fn a_file_that_only_assembly_includes_is_an_input() {
+    for project in watched() {
+        project.probe("");
+        project.write("app/README", "");
+        project.write("app/data", "1");
+        project.write(
+            "app/lib.rs",
+            r#"std::arch::global_asm!(".incbin \"app/data\"");"#,
+        );
+        project.compile("app", "").unwrap();
+        assert_eq!(project.used("app"), ["app/data", "app/lib.rs"]);
+    }
+}
+
+#[test]
 fn a_macro_climbs_from_the_output_folder_to_the_workspace() {
     for project in both() {
         project.write("cfg.toml", "4096");
