@@ -60,7 +60,7 @@ def foreign_spec(ctx: AnalysisContext, foreign: TransitiveSet | None, is_linked:
 
     linker = nodes[0].toolchain.linker_info
     found = get_link_args_for_strategy(ctx.actions, ctx.label, linker, links, _STRATEGY, False, None)
-    
+
     # An empty word ends those of the linker itself.
     command = cmd_args(linker.linker, "", linker.linker_flags or [], unpack_link_args(found))
     shared = merge_shared_libraries(ctx.actions, deps = [info for node in nodes for info in node.shared_libraries])
