@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
+use buckal_prelude::facts::file_identity::Stamp;
 use buckal_prelude::facts::tools;
+use camino::Utf8Path;
 use serde::{Deserialize, Serialize};
 
 use super::launch::TestLaunch;
@@ -123,8 +125,25 @@ impl Pass {
 pub(super) fn measure(input: &Input, launch: &TestLaunch, inputs: &Inputs) -> Result<Measure> {
     match input {
         Input::Program(name) => inputs.program(name, launch.text_of("PATH")),
+        Input::File(path) | Input::Probe(path) | Input::Listing(path) => {
+            let (measure, path) = (inputs.read(input)?, inputs.folders.places.resolve(path));
+            // How a result lies on the disk depends on whether it came from a cache.
+            let is_built = path.starts_with(&inputs.folders.build);
+            let form = if is_built { String::new() } else { form(&path) };
+            let with_form = |it: Digest| Digest::of_parts([it.as_ref(), form.as_bytes()]);
+            let digest = measure.digest.map(with_form);
+            Ok(Measure { digest, ..measure })
+        }
         _ => inputs.read(input),
     }
+}
+
+/// What a test may look at and a compiler does not: the permissions, and whether it is a link.
+fn form(path: &Utf8Path) -> String {
+    // Whether others may write depends on each user's umask.
+    const READS_OR_OWNER_WRITES: u32 = 0o644;
+    let rights = Stamp::of(path).mode & READS_OR_OWNER_WRITES;
+    format!("{rights:o} {}", path.is_symlink())
 }
 
 pub(super) fn processor() -> Digest {

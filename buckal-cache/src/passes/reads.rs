@@ -114,7 +114,7 @@ impl Reads<'_> {
 
     fn condition(&self, path: &Utf8Path, access: Access) -> Result<(Input, Option<Digest>)> {
         let input = self.input(path, access);
-        let measure = self.inputs.read(&input)?;
+        let measure = pass::measure(&input, self.launch, self.inputs)?;
         let is_settled = match access {
             Access::Missing => measure.digest.is_none(),
             _ if measure.digest.is_none() => false,

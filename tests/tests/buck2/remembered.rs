@@ -137,6 +137,17 @@ fn a_remembered_test_runs_again_when_what_it_read_changes() {
     ] {
         follows(&tree, chosen, reason, || write(path, text));
     }
+    for (chosen, line, reason) in [
+        ("linked", "chmod u-w data/word", "`data/word` differs"),
+        ("fixture", "chmod u+w data/word", "`data/word` differs"),
+        ("missing", "chmod u-w optional", "`optional` differs"),
+        ("listing", "ln -sf word data/new", "files in `data`"),
+    ] {
+        follows(&tree, &format!("--test it {chosen}"), reason, || {
+            tree.run("sh", &["-c", line]).succeeds();
+            tree.tree("ws")
+        });
+    }
     for (chosen, name) in [
         ("variable", "FLAVOUR"),
         ("variable", "NO_COLOR"),

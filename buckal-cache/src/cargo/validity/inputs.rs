@@ -280,9 +280,14 @@ impl Inputs {
             return self.probe(path);
         };
         let named = items.flatten().map(|item| {
-            let is_folder = item.file_type().is_ok_and(|it| it.is_dir());
             let name = item.file_name();
-            format!("{name:?} {}", is_folder || name == ".git")
+            match item.file_type() {
+                Ok(kind) if kind.is_symlink() => format!("{name:?} link"),
+                kind => format!(
+                    "{name:?} {}",
+                    kind.is_ok_and(|it| it.is_dir()) || name == ".git"
+                ),
+            }
         });
         let mut names: Vec<_> = named.collect();
         names.sort_unstable();
