@@ -3,6 +3,7 @@
 load("@buckal//platforms:cache.bzl", "GUARDED", "UPLOAD")
 load("@buckal//platforms:triples.bzl", "CURRENT_TRIPLE")
 load("@buckal//profiles:defs.bzl", "PROFILES", "profile_label")
+load("@buckal//rules:abort.bzl", "aborting")
 load("@buckal//rules:chosen.json", _CHOSEN = "value")
 load("@buckal//rules:compilers.bzl", "CToolsInfo", "C_TOOLS", "OwnRustInfo", "RUST", "rust_of")
 load("@buckal//rules:release.bzl", "IS_PINNED", "ReleaseInfo", "release_program")
@@ -117,21 +118,17 @@ def _launcher_impl(ctx: AnalysisContext) -> list[Provider]:
 # The runner, for a test.
 launcher = rule(impl = _launcher_impl, attrs = {"_runner": RUNNER})
 
-# rustc refuses to unwind through a crate that aborts, and a dependency cannot give the stock rules a
-# flag. They pass these to tests too, whose harness can abort only as an unstable feature.
-_ABORTING = {"rustc_binary_flags": ["-Cpanic=abort", "-Zpanic-abort-tests"], "rustc_env": {"RUSTC_BOOTSTRAP": "1"}}
-
 _PROFILE = select({profile_label(name): name for name in PROFILES} | {"DEFAULT": read_root_config("buckal", "profile", "dev")})
 
 def _rust_toolchain_impl(ctx: AnalysisContext) -> list[Provider]:
-    def info(identity: list[Artifact], **more) -> RustToolchainInfo:
-        def program(name: str) -> RunInfo:
+    def info(identity: list[Artifact], wrapper: list[typing.Any] = [], **more) -> RustToolchainInfo:
+        def program(name: str, before: list[typing.Any] = []) -> RunInfo:
             words = release_program(ctx.attrs._release[ReleaseInfo], ctx.attrs.triple, name) if IS_PINNED else name
-            return RunInfo(args = cmd_args(words, hidden = identity))
+            return RunInfo(args = cmd_args(before, words, hidden = identity))
 
         return RustToolchainInfo(
             clippy_driver = program("clippy-driver"),
-            compiler = program("rustc"),
+            compiler = program("rustc", wrapper),
             default_edition = "2021",
             # This would set RUSTC_BOOTSTRAP, and compile each library twice.
             nightly_features = False,
@@ -142,7 +139,7 @@ def _rust_toolchain_impl(ctx: AnalysisContext) -> list[Provider]:
         )
 
     aborts = any([ctx.attrs.profile in profiles for profiles in _CHOSEN["aborting"].values()])
-    whole = info(ctx.attrs.probe[DefaultInfo].default_outputs, **(_ABORTING if aborts else {}))
+    whole = info(ctx.attrs.probe[DefaultInfo].default_outputs, **(aborting(ctx.actions) if aborts else {}))
     return [DefaultInfo(), whole, OwnRustInfo(bare = info([]))]
 
 rust_toolchain = rule(

@@ -11,7 +11,7 @@ pub fn trials() -> Vec<Trial> {
         doctor_warns_of_a_buck2_that_cannot_load_the_cell;
         needs "buck2"
     ];
-    all.extend(trials![the_projects_c_toolchain_compiles_and_links, a_linker_of_several_words_links_with_hand_written_libraries; needs "buck2", "g++"]);
+    all.extend(trials![the_projects_c_toolchain_compiles_and_links, a_linker_of_several_words_links_with_hand_written_libraries, only_the_hand_written_crates_that_link_an_aborting_library_abort; needs "buck2", "g++"]);
     all
 }
 
@@ -243,6 +243,54 @@ fn a_hand_written_binary_aborts_with_the_profile() {
     sandbox.append("hand/BUCK", &platform);
     run("-c buckal.profiles=release --target-platforms //hand:fast //hand:hand")
         .prints("true true");
+}
+
+fn only_the_hand_written_crates_that_link_an_aborting_library_abort() {
+    let rules = "
+rust_library(name = 'below', srcs = ['below.rs'], crate_root = 'below.rs', visibility = ['PUBLIC'])
+rust_library(name = 'above', srcs = ['above.rs'], crate_root = 'above.rs', deps = ['//:app'])
+rust_library(name = 'mac', srcs = ['mac.rs'], crate_root = 'mac.rs', deps = ['//:app'], proc_macro = True)
+rust_binary(name = 'apart', srcs = ['main.rs'], deps = [':below', ':mac'])
+cxx_binary(name = 'shared', srcs = ['main.c'], deps = [':above'], link_style = 'shared')
+cxx_binary(name = 'static', srcs = ['main.c'], deps = [':above'], link_style = 'static_pic')";
+    let sandbox = Sandbox::new(&[
+        (
+            "Cargo.toml",
+            &manifest("app", "[profile.release]\npanic = 'abort'"),
+        ),
+        ("buckal.toml", "[package.app]\ndeps = ['//hand:below']"),
+        (
+            "src/lib.rs",
+            "pub fn two() -> i32 { below::ONE + 1 } #[test] fn unwinds() { two(); }",
+        ),
+        ("hand/below.rs", "pub static ONE: i32 = 1;"),
+        (
+            "hand/above.rs",
+            r#"#[no_mangle] pub extern "C" fn two() -> i32 { app::two() }"#,
+        ),
+        (
+            "hand/mac.rs",
+            "extern crate proc_macro; use proc_macro::TokenStream;
+             #[proc_macro] pub fn two(_: TokenStream) -> TokenStream { app::two().to_string().parse().unwrap() }",
+        ),
+        (
+            "hand/main.rs",
+            r#"fn main() { print!("{} {}", mac::two!() + below::ONE, cfg!(panic = "abort")); }"#,
+        ),
+        ("hand/main.c", "int two(void); int main() { return two(); }"),
+        ("hand/BUCK", rules),
+    ])
+    .for_host_only();
+    sandbox.buckal("migrate --init").succeeds();
+    let run = |name: &str| sandbox.buck2(&format!("run -c buckal.profile=release //hand:{name}"));
+    run("apart").succeeds().prints("3 false");
+    run("shared").exits(2);
+    run("static").exits(2);
+    let tested = sandbox.buck2("test -c buckal.profile=release //:app.unittest");
+    tested.succeeds().says("unwinds ... ok");
+
+    sandbox.write("hand/above.rs", "pub fn oops() { missing() }");
+    run("shared").exits(3).says("cannot find function");
 }
 
 fn doctor_warns_of_a_buck2_that_cannot_load_the_cell() {
