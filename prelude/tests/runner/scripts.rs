@@ -44,6 +44,53 @@ fn a_script_sees_cargos_variables() {
 }
 
 #[test]
+fn what_only_git_reads_need_not_be_declared() {
+    for project in watched() {
+        project.write("docs/page", "");
+        project.write("docs/.gitignore", "");
+        let git = |line| {
+            format!(
+                r#"assert!(Command::new("git").args("{line}".split(' ')).current_dir("..").output().unwrap().status.success());"#
+            )
+        };
+        let asking = git("init") + &git("status -uall") + &git("hash-object docs/page");
+        let reading = r#"fs::read("../docs/page").unwrap();"#;
+        let run = |body: String| {
+            project.add_script("pkg", &body);
+            project.run_script("pkg", "")
+        };
+        run(asking.clone()).unwrap();
+        for body in [format!("{asking}{reading}"), format!("{reading}{asking}")] {
+            assert_says(run(body).err(), "reads `docs/page`, which");
+        }
+    }
+}
+
+#[test]
+#[cfg(unix)]
+fn cargo_may_look_through_the_workspace_however_it_is_found() {
+    use std::os::unix::fs::PermissionsExt;
+    for mut project in watched() {
+        project.write("far away", "");
+        for name in ["cargo", "other"] {
+            let tool = project.install(&format!("shims/{name}"), "#!/bin/sh\ncat '../far away'");
+            fs_err::set_permissions(tool, PermissionsExt::from_mode(0o755)).unwrap();
+        }
+        let shims = project.root.with_file_name("system").join("shims");
+        let (shims, rest) = (shims.display(), std::env::var("PATH").unwrap());
+        let search = format!("{shims}/none:{shims}:{rest}");
+        project.variables.push(("PATH", search));
+        let run = |tool: &str| {
+            project.add_script("pkg", &format!("Command::new({tool:?}).status().unwrap();"));
+            project.run_script("pkg", "")
+        };
+        run("cargo").unwrap();
+        run(&format!("{shims}/cargo")).unwrap();
+        assert_says(run("other").err(), "reads `far away`");
+    }
+}
+
+#[test]
 fn a_script_is_told_the_jobs_of_the_command() {
     let project = Project::new(false);
     project.add_script(

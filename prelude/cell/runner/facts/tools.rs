@@ -145,10 +145,12 @@ pub fn find_program(program: &str) -> Option<PathBuf> {
     let mut files = folders
         .iter()
         .flat_map(|folder| names.iter().map(|name| folder.join(name)));
-    files.find(|file| {
-        let metadata = file.metadata();
-        metadata.is_ok_and(|it| it.is_file() && file_identity::is_executable(&it))
-    })
+    files.find(|file| is_program(file))
+}
+
+pub fn is_program(file: &Path) -> bool {
+    let metadata = file.metadata();
+    metadata.is_ok_and(|it| it.is_file() && file_identity::is_executable(&it))
 }
 
 /// The C compiler as `CC` names it, with any words that follow.

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use crate::cargo::stand_in::StandIn;
 use crate::error::{self, Result};
+use crate::facts::tools;
 use crate::facts::watch::{self, Access, Record, Spared, Watch};
 use crate::unit::Unit;
 use crate::{cores, lasting};
@@ -24,8 +25,8 @@ pub struct Observed {
     /// It is empty where nothing could watch.
     pub record: Record,
     pub is_watched: bool,
-    /// Git and Cargo look through the whole checkout, and their answer depends on little of it.
-    pub has_surveyed: bool,
+    /// Cargo looks through the whole workspace, and its answer depends on little of it.
+    pub has_run_cargo: bool,
 }
 
 impl Observed {
@@ -44,16 +45,17 @@ impl Observed {
             },
             record: Record::default(),
             is_watched: true,
-            has_surveyed: false,
+            has_run_cargo: false,
         }
     }
 
     fn with_record(self, unit: &Unit, record: Option<Record>) -> Result<Observed> {
         let is_watched = record.is_some();
         let mut record = record.unwrap_or_default();
-        let has_surveyed = record.paths.iter().any(|(path, access)| {
-            *access == Access::Read && (path.ends_with("bin/git") || path.ends_with("bin/cargo"))
-        });
+        let has_run_cargo = record.programs.contains("cargo")
+            || record.paths.iter().any(|(path, access)| {
+                *access == Access::Read && path.ends_with("cargo") && tools::is_program(path)
+            });
         // The probe stands for the toolchain.
         let own = unit.toolchain.own_folder()?;
         record.forget_below(&own);
@@ -63,7 +65,7 @@ impl Observed {
         Ok(Observed {
             record,
             is_watched,
-            has_surveyed,
+            has_run_cargo,
             ..self
         })
     }

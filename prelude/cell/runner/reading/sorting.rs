@@ -151,7 +151,8 @@ impl Sorter<'_> {
         }
         let is_content =
             matches!(access, Access::Read | Access::Listed | Access::Tree) && has_content(real);
-        if is_outside || !is_content || self.is_tolerated(real, is_named) {
+        let is_gits = !is_named && self.observed.record.read_by_git.contains(path);
+        if is_outside || !is_content || is_gits || self.is_tolerated(real, is_named) {
             self.reads.beyond.insert(path.to_owned(), access);
         } else if is_named || !self.is_code_below(real) {
             self.undeclared.insert(real.to_owned());
@@ -254,7 +255,7 @@ impl Sorter<'_> {
         places.any(|it| path.starts_with(it))
             || path.iter().any(|part| part == ".git")
             || !is_named
-                && (self.observed.has_surveyed
+                && (self.observed.has_run_cargo
                     || is_bookkeeping(path)
                     || env::split_paths(&search).any(|it| path.parent() == Some(&it)))
     }

@@ -126,7 +126,7 @@ fn must_leave_workspace(unit: &Unit, first: &Observed) -> bool {
     let may_have_asked = match first.is_watched {
         true => {
             paths.any(|it| *it.1 == Access::Read && *it.0 == unit.workspace.join("Cargo.toml"))
-                && first.has_surveyed
+                && first.has_run_cargo
         }
         false => !first.output.status.success(),
     };

@@ -35,6 +35,8 @@ pub struct Record {
     pub variable_prefixes: BTreeSet<String>,
     /// What the step left changed or removed, its own outputs included.
     pub written: BTreeSet<PathBuf>,
+    /// What only Git has read or listed. It looks through a whole checkout to tell whether that is clean.
+    pub read_by_git: BTreeSet<PathBuf>,
     pub reads_processor: bool,
     /// Whether it may know more of a Git repository than the commit and its tags: the branch, say.
     pub reads_beyond_commit: bool,

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
-use super::super::super::file_identity::is_executable;
+use super::super::super::tools::is_program;
 use super::super::record::{Access, Record};
 
 /// What describes the machine or the person, and shapes no output. The libraries that the loader
@@ -33,8 +33,11 @@ const UNRECORDED: [&str; 17] = [
 #[derive(Clone, Default)]
 pub struct Footprint {
     /// Each path as it was spelled, which spares most calls any further work.
-    spelled: HashSet<(OsString, Access)>,
+    spelled: HashSet<(OsString, Access, bool)>,
     seen: HashMap<PathBuf, Access>,
+    /// Whether the present call is Git's.
+    pub is_git: bool,
+    read_by_git: BTreeSet<PathBuf>,
     /// Whether each was there before.
     written: HashMap<PathBuf, bool>,
     /// Those whose content is all the step's own.
@@ -69,7 +72,8 @@ impl Footprint {
     }
 
     pub fn look(&mut self, path: &Path, access: Access) {
-        if self.is_spared(path, access) || !self.spelled.insert((path.into(), access)) {
+        let by_git = self.is_git;
+        if self.is_spared(path, access) || !self.spelled.insert((path.into(), access, by_git)) {
             return;
         }
         self.reads_processor |= path.as_os_str() == "/proc/cpuinfo";
@@ -91,6 +95,11 @@ impl Footprint {
             }
             Ok(_) => access,
         };
+        if access > Access::Probed && !by_git {
+            self.read_by_git.remove(&path);
+        } else if access > Access::Probed && self.seen.get(&path) <= Some(&Access::Probed) {
+            self.read_by_git.insert(path.clone());
+        }
         let known = self.seen.entry(path).or_insert(access);
         // What has appeared since is not what the step first acted on.
         if *known != Access::Missing {
@@ -202,6 +211,7 @@ impl Footprint {
                 record.paths.insert(path.clone(), *access);
             }
         }
+        record.read_by_git = self.read_by_git;
         let written = self.written.into_iter();
         let lasting = written.filter(|(path, existed)| *existed || path.symlink_metadata().is_ok());
         record.written.extend(lasting.map(|(path, _)| path));
@@ -221,12 +231,8 @@ fn fold_searches(record: &mut Record, search: &[PathBuf]) {
         let tried: Vec<_> = search.iter().map(|folder| folder.join(&name)).collect();
         let is_missing = |path: &&PathBuf| record.paths.get(*path) == Some(&Access::Missing);
         let misses = tried.iter().take_while(is_missing).count();
-        let is_program = |path: &PathBuf| {
-            let metadata = path.metadata();
-            record.paths.contains_key(path)
-                && metadata.is_ok_and(|it| it.is_file() && is_executable(&it))
-        };
-        if tried.get(misses).map_or(true, is_program) {
+        let is_hit = |path: &PathBuf| record.paths.contains_key(path) && is_program(path);
+        if tried.get(misses).map_or(true, is_hit) {
             // A hit in the first folder may as well have been asked for by its full path.
             for path in tried.iter().take(misses + 1).filter(|_| misses > 0) {
                 record.paths.remove(path);

@@ -32,6 +32,8 @@ enum Program {
     Interpreter,
     /// Git, with a question that the commit and its tags answer.
     GitOnCommit,
+    /// With any other.
+    Git,
     Tool,
 }
 
@@ -114,6 +116,10 @@ impl Observer {
                 .insert((name, asker.copied().unwrap_or(Program::Tool)));
             return Ok(());
         }
+        self.footprint.is_git = matches!(
+            self.processes.get(&call.thread),
+            Some(Program::Git | Program::GitOnCommit)
+        );
         let path = |at: At| caller::path(call, at);
         match calls::meaning(call.architecture, call.number) {
             Meaning::Open(at) => self.open(call, &path(at)?, arguments[at.1 + 1]),
@@ -209,8 +215,11 @@ impl Observer {
             self.record.variable_prefixes.insert(String::new());
         }
         let mut program = self.classify(&path);
-        if path.ends_with("git") && asks_about_commit(&caller::words(call, arguments)?) {
-            program = Program::GitOnCommit;
+        if path.ends_with("git") {
+            program = match asks_about_commit(&caller::words(call, arguments)?) {
+                true => Program::GitOnCommit,
+                false => Program::Git,
+            };
         }
         if path.ends_with("make") || path.ends_with("gmake") {
             self.may_read(IMPLICIT_IN_MAKE.split_whitespace());
