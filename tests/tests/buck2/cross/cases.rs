@@ -26,7 +26,10 @@ fn compare(sandbox: &Sandbox, target: &Target) -> String {
             "{line} --workspace --target={triple} --target-dir=../by-cargo"
         ))
     };
-    if cargo("build").code != Some(0) {
+    let by_cargo = cargo("build");
+    if by_cargo.code != Some(0) {
+        // Without a linker, no case would apply and all would pass.
+        by_cargo.never_says("error: linker `");
         return "does not apply".to_owned();
     }
     let built = sandbox.buck2(&["build", &platform, &app, "--show-full-simple-output"]);

@@ -40,7 +40,6 @@ impl Target {
 
     /// Whether it is another machine's, and its library, linker and runner are here.
     pub fn is_ready(&self) -> bool {
-        let starts = |program: &str| Command::new(program).arg("--version").output().is_ok();
         let asked = ["--print=target-libdir", "--target", self.triple];
         self.triple != host()
             && self.linker.into_iter().chain(self.runner).all(starts)
@@ -51,6 +50,10 @@ impl Target {
     pub fn platform(&self) -> String {
         format!("--target-platforms=buckal//platforms:{}", self.triple)
     }
+}
+
+fn starts(program: &str) -> bool {
+    Command::new(program).arg("--version").output().is_ok()
 }
 
 /// Sets a workspace up for these targets, as its owner would.
@@ -69,6 +72,11 @@ pub fn prepare(mut sandbox: Sandbox, targets: &[Target]) -> Sandbox {
             let table = format!("\n[target.{triple}]\nlinker = '{linker}'\nrunner = '{runner}'\n");
             sandbox.append(".cargo/config.toml", &table);
         }
+    }
+    // A distribution's rustc may come without its own linker.
+    if triples.contains(&WASM.triple) && starts("wasm-ld") {
+        let table = format!("\n[target.{}]\nlinker = 'wasm-ld'\n", WASM.triple);
+        sandbox.append(".cargo/config.toml", &table);
     }
     sandbox.write("buckal.toml", format!("platforms = {triples:?}\n"));
     sandbox
