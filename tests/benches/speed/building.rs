@@ -163,7 +163,7 @@ impl<'a> Race<'a> {
         build()
     }
 
-    fn cargo_after_cleaning(&self, line: &str) -> f64 {
+    pub fn cargo_after_cleaning(&self, line: &str) -> f64 {
         self.unmigrated.cargo("clean").succeeds();
         self.cargo(line)
     }
@@ -176,24 +176,26 @@ impl<'a> Race<'a> {
         seconds(self.unmigrated.command("cargo").args(line.split(' ')))
     }
 
-    /// What a cold build costs apart from its compilers: the daemon's seconds and megabytes, and files.
-    pub fn own_costs(&self) -> [f64; 3] {
+    /// The next daemon asks Watchman what has changed.
+    pub fn use_watchman(&self) {
+        let setting = "[buck2]\n  file_watcher = watchman\n";
+        self.sandbox.append(".buckconfig", setting);
+        let ignored = r#"{"ignore_dirs": ["buck-out"]}"#;
+        self.sandbox.write(".watchmanconfig", ignored);
+    }
+
+    /// What a cold build costs: its seconds, the daemon's seconds and megabytes, and files.
+    pub fn own_costs(&self) -> [f64; 4] {
         let time = self.after_cleaning(|| self.ours("build --workspace"));
         let status = self.sandbox.buck2("status").succeeds().stdout;
         let status: serde_json::Value = serde_json::from_str(&status).unwrap();
         let process = status["process_info"]["pid"].as_u64().unwrap() as u32;
         let files = walkdir::WalkDir::new(self.sandbox.path("buck-out"));
-        let costs = [
+        [
+            time,
             crate::timing::processor_seconds(process),
             crate::timing::peak_of(process).unwrap(),
             files.into_iter().count() as f64,
-        ];
-        let [daemon, memory, files] = costs;
-        let cargo = self.cargo_after_cleaning("build --workspace");
-        println!(
-            "{}: {time:.1} s, and Cargo {cargo:.1} s; the daemon {daemon:.1} s and {memory:.0} MB; {files} files",
-            self.name
-        );
-        costs
+        ]
     }
 }

@@ -8,6 +8,7 @@ mod building;
 mod chart;
 mod critical_path;
 mod generation;
+mod growth;
 mod projects;
 mod timing;
 
@@ -36,6 +37,9 @@ struct Options {
     /// The older cargo-buckal
     #[arg(long, value_name = "PROGRAM")]
     older: Option<Utf8PathBuf>,
+    /// Time the growth with Watchman as Buck2's file watcher, too
+    #[arg(long)]
+    watchman: bool,
     /// Where to draw ripgrep's times
     #[arg(long, value_name = "SVG")]
     chart: Option<Utf8PathBuf>,
@@ -132,27 +136,7 @@ fn build(options: &Options, report: &mut Report) {
         race.idle(report);
     }
     if has(Part::Growth) {
-        let [small, large] = [150, 1500].map(|count| {
-            Race::new(
-                &format!("{count} tiny members"),
-                projects::tiny_members(count),
-                runs,
-            )
-            .own_costs()
-        });
-        let steps = [
-            "the daemon's processor time",
-            "the daemon's memory",
-            "files",
-        ];
-        for (index, step) in steps.into_iter().enumerate() {
-            report.add(
-                "1,500 over 150 members",
-                step,
-                large[index] / small[index],
-                10.0,
-            );
-        }
+        growth::measure(options.watchman, report);
     }
 }
 
