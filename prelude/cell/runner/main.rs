@@ -16,6 +16,8 @@ mod json;
 mod lasting;
 mod locks;
 mod news;
+#[cfg(unix)]
+mod pipes;
 mod reading;
 mod sharing;
 mod steps;

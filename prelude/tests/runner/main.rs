@@ -1,6 +1,8 @@
 //! Starts the runner as the rules would, on real compilations and scripts, without Buck2.
 
 mod compilations;
+#[cfg(unix)]
+mod jobs;
 mod platforms;
 mod project;
 mod scripts;

@@ -116,12 +116,17 @@ impl Project {
     }
 
     pub fn run_script(&self, package: &str, more: &str) -> Result<String, String> {
+        self.run_script_as("run", package, more)
+    }
+
+    pub fn run_script_as(&self, unit: &str, package: &str, more: &str) -> Result<String, String> {
+        let folder = format!("buck-out/{unit}");
         let outputs = ["directives", "link-args", "conditions", "marker"]
-            .map(|it| format!("{it} buck-out/run/{it}\n"));
-        let _ = fs_err::remove_dir_all(self.root.join("buck-out/run"));
-        let lines = format!("{more}\nkind run\nexecutable buck-out/script/target/debug/script{EXE_SUFFIX}\nmade buck-out/run/workspace/target\n{}", outputs.concat());
-        self.describe("run", package, &lines);
-        self.runner("script buck-out/run/unit buck-out/run/used")
+            .map(|it| format!("{it} {folder}/{it}\n"));
+        let _ = fs_err::remove_dir_all(self.root.join(&folder));
+        let lines = format!("{more}\nkind run\nexecutable buck-out/script/target/debug/script{EXE_SUFFIX}\nmade {folder}/workspace/target\n{}", outputs.concat());
+        self.describe(unit, package, &lines);
+        self.runner(&format!("script {folder}/unit {folder}/used"))
     }
 
     /// Why the unit's result must go to no cache, if it must not.

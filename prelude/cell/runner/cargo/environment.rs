@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::scripts::{built_folders, Outcome, Scripts};
-use super::{arguments, jobserver, libraries};
+use super::{arguments, libraries};
 use crate::error::Result;
 use crate::facts::spec::Spec;
 use crate::facts::variables;
@@ -30,7 +30,6 @@ pub fn compiler(unit: &Unit, scripts: &Scripts, program: &OsStr) -> Command {
     if unit.origin == "member" {
         command.env("CARGO_PRIMARY_PACKAGE", "1");
     }
-    jobserver::offer(&mut command);
     let folders = [libraries::folder("built")]
         .into_iter()
         .chain(built_folders(&scripts.hosted));
@@ -92,7 +91,6 @@ pub fn script(unit: &Unit, scripts: &Scripts, out_dir: &Path) -> Result<Command>
             command.env(format!("DEP_{}_{}", shout(links), shout(&key)), value);
         }
     }
-    jobserver::offer(&mut command);
     let mut folders = vec![unit.toolchain.library_folder(unit.toolchain.host())?];
     folders.extend(built_folders(&scripts.hosted));
     add_library_path(&mut command, folders);

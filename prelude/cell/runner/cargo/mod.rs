@@ -2,6 +2,7 @@
 
 pub mod arguments;
 pub mod environment;
+#[cfg(unix)]
 pub mod jobserver;
 pub mod libraries;
 pub mod rejections;

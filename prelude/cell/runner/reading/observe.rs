@@ -165,6 +165,8 @@ fn run(
     midway: Option<&Midway<'_>>,
     offer: impl FnOnce(Option<Record>) -> Result<()>,
 ) -> Result<(Observed, Option<Record>)> {
+    #[cfg(unix)]
+    let _jobserver = crate::cargo::jobserver::Jobserver::offer(&mut command);
     let library = unit.spec.path("watcher")?;
     let watch = watched.and_then(|spared| Watch::sparing(&mut command, &library, spared).ok());
     let mut offered = Ok(());

@@ -22,10 +22,8 @@ pub fn run(unit: &str, test_arguments: &[&str]) -> Result<u8> {
     }
     let mut command =
         environment::compiler(&unit, &scripts, unit.toolchain.tool("rustdoc").as_ref());
-    // Cargo gives these to a compilation only.
-    command
-        .env_remove("CARGO_MAKEFLAGS")
-        .env_remove("CARGO_PRIMARY_PACKAGE");
+    // Cargo gives this to a compilation only.
+    command.env_remove("CARGO_PRIMARY_PACKAGE");
     let mut folders = built_folders(&scripts.linked);
     folders.extend(
         scripts
